@@ -1,0 +1,76 @@
+"""Checks of plain arguments, with errors that name them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+T = TypeVar("T")
+
+
+def integer(name: str, value: Any, minimum: int) -> int:
+    """``value`` as an ``int``. NumPy's integers pass; ``True`` and ``2.0`` do not."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"`{name}` must be an integer, but got {name}={value!r}.")
+    if int(value) < minimum:
+        raise ValueError(f"`{name}` must be at least {minimum}, but got {name}={value}.")
+    return int(value)
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """``value`` as a finite ``float`` between ``low`` and ``high``."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"`{name}` must be a real number, but got {name}={value!r}.")
+    number = float(value)
+    if not (math.isfinite(number) and low <= number <= high):
+        raise ValueError(
+            f"`{name}` must be finite and in [{low:g}, {high:g}], but got {name}={value}."
+        )
+    return number
+
+
+def choice(name: str, value: Any, options: Mapping[str, T]) -> T:
+    """The option that ``value`` names, in upper or lower case."""
+    if isinstance(value, str) and value.lower() in options:
+        return options[value.lower()]
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"`{name}` must be one of {listed(options)}, but got {name}={value!r}.")
+
+
+def distribution(name: str, weights: Any, length: int) -> tuple[float, ...]:
+    """``weights`` as ``length`` probabilities; ``None`` stands for equal ones."""
+    if weights is None:
+        return (1 / length,) * length
+    if not isinstance(weights, Iterable) or isinstance(weights, str | Mapping):
+        raise TypeError(f"`{name}` must be a list of probabilities, but got {weights!r}.")
+    values = [real(name, weight) for weight in weights]
+    if len(values) != length:
+        raise ValueError(f"`{name}` must have length {length}, but has length {len(values)}.")
+    if min(values) < 0:
+        raise ValueError(f"`{name}` must not be negative, but contains {min(values)}.")
+    if abs(math.fsum(values) - 1) > 1e-9:
+        raise ValueError(f"`{name}` must sum to 1, but the sum is {math.fsum(values):.10g}.")
+    return tuple(values)
+
+
+def finite_matrix(name: str, value: Any) -> Array:
+    """A complex copy of a 2-D array, sparse matrix or ``Qobj`` without NaN or infinity."""
+    dense = getattr(value, "full", None) or getattr(value, "toarray", None)
+    try:
+        matrix = np.array(dense() if dense else value, dtype=complex)
+    except (TypeError, ValueError):
+        raise TypeError(f"`{name}` must be a matrix, but got {type(value).__name__}.") from None
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise ValueError(f"`{name}` must be a 2-D matrix, but has shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"`{name}` must be finite, but contains NaN or infinity.")
+    return matrix
+
+
+def listed(names: Iterable[Any]) -> str:
+    """Names for a message: ``'A', 'B'``."""
+    return ", ".join(map(repr, names)) or "none"

@@ -1,0 +1,79 @@
+"""The size limits, which refuse work that would exhaust the machine."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from numbers import Real
+
+from .arguments import listed
+from .errors import SizeLimitError
+
+
+@dataclass
+class SizeLimits:
+    """The size limits in force. Assign to one, or change some for a ``with`` block.
+
+    The manual's page on solvers and limits says what each one counts.
+
+    Examples
+    --------
+    >>> with qs.size_limits(diagrams=10**6):
+    ...     qs.size_limits.diagrams
+    1000000
+    """
+
+    diagrams: float = 100_000
+    general_blocks: float = 50_000
+    unknowns: float = 300_000
+    solver_bytes: float = 8e9
+    array_bytes: float = 1.5e9
+    qudit_dimension: float = 256
+
+    def __setattr__(self, name: str, value: float) -> None:
+        names = self.__dataclass_fields__
+        if name not in names:
+            raise ValueError(f"There is no size limit {name!r}. The limits are {listed(names)}.")
+        if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
+            raise ValueError(f"The limit `{name}` must be a positive number, but got {value!r}.")
+        super().__setattr__(name, value)
+
+    @contextmanager
+    def __call__(self, **changes: float) -> Iterator[None]:
+        before = asdict(self)
+        try:
+            for name, value in changes.items():
+                setattr(self, name, value)
+            yield
+        finally:
+            for name, value in before.items():
+                setattr(self, name, value)
+
+
+size_limits = SizeLimits()
+
+
+def check_size(limit: str, size: float, what: str) -> None:
+    """Refuse ``size`` if it is past the limit. ``what`` has a ``{}`` for the size."""
+    allowed = getattr(size_limits, limit)
+    if size > allowed:
+        raise SizeLimitError(
+            f"{what.replace('{}', _rounded(size))}, past the limit of {_rounded(allowed)}. "
+            f"To go ahead, raise `qutip_supermaps.size_limits.{limit}`."
+        )
+
+
+def check_array(entries: float, what: str) -> None:
+    """Refuse a complex array of this many entries if it is too large."""
+    check_size("array_bytes", 16 * entries, what + " would take {} bytes")
+
+
+def bounded_power(base: int, exponent: int) -> float:
+    """``base ** exponent`` for a size check: infinite where it is too large to write down."""
+    return math.inf if base > 1 and exponent > 500 / math.log2(base) else base**exponent
+
+
+def _rounded(size: float) -> str:
+    if size > 1e150:
+        return "more than 1e150"
+    return f"{size:,.0f}" if size < 1e7 else f"{size:.2e}"
