@@ -1,0 +1,132 @@
+"""Clebsch–Gordan transforms of the unitary group, in the Gelfand–Tsetlin basis.
+
+An irrep of U(dim) is a Young diagram, or a *staircase*: ``dim`` integers that do not grow and may
+be negative. Its basis is grouped by the irrep of U(dim − 1), from the highest to the lowest.
+The coefficients are those of Vilenkin and Klimyk, *Representation of Lie Groups and Special
+Functions*, vol. 3, whose signs agree with Young's orthogonal form.
+"""
+
+import math
+from functools import cache
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array, finite_matrix, integer
+from ..limits import check_array, check_size
+from .young import Shape, as_shape, parents, unitary_dimension
+
+
+def staircase(shape: Shape, dim: int) -> Shape:
+    """A diagram or staircase as exactly ``dim`` rows."""
+    dim = integer("dim", dim, 1)
+    check_size("qudit_dimension", dim, "A Clebsch–Gordan transform of dimension {} is needed")
+    if len(shape) == dim and shape[-1] < 0:
+        as_shape([row - shape[-1] for row in shape])
+        return tuple(map(int, shape))
+    rows = as_shape(shape)
+    if len(rows) > dim:
+        raise ValueError(f"U({dim}) has no irrep {rows}: a diagram has at most `dim` rows.")
+    return rows + (0,) * (dim - len(rows))
+
+
+@cache
+def staircase_dimension(rows: Shape) -> int:
+    """The dimension of the irrep of U(len(rows))."""
+    return unitary_dimension(tuple(row - rows[-1] for row in rows), len(rows)) if rows else 1
+
+
+def clebsch_gordan(parent: Shape, child: Shape, *, dim: int) -> sparse.csr_array:
+    """G(λ → μ): U_λ ⊗ C^dim → U_μ, real and sparse, with orthonormal rows.
+
+    Examples
+    --------
+    >>> qs.symmetry.clebsch_gordan((1,), (1, 1), dim=2).toarray().round(3)
+    array([[ 0.   ,  0.707, -0.707,  0.   ]])
+    """
+    low, high = staircase(parent, dim), staircase(child, dim)
+    change = [b - a for a, b in zip(low, high, strict=True)]
+    if sorted(change) != [0] * (dim - 1) + [1]:
+        raise ValueError(f"`child` must be `parent` plus one box, but got {parent} and {child}.")
+    shape = staircase_dimension(high), staircase_dimension(low) * dim
+    check_array(shape[1] * len(as_shape([r - high[-1] for r in high])), "The transform")
+    w, u, qudit, values = _coefficients(low, change.index(1))
+    return sparse.csr_array((values, (w, u * dim + qudit)), shape=shape)
+
+
+def dual_clebsch_gordan(child: Shape, parent: Shape, *, dim: int) -> sparse.csr_array:
+    """The dual transform U_μ ⊗ conj(C^dim) → U_λ, which removes a box.
+
+    Its entries are sqrt(m_λ/m_μ) · G(λ → μ)[w, u, i]. Its transpose is the isometry
+    emit(λ → μ): U_λ → U_μ ⊗ C^dim.
+    """
+    forward = clebsch_gordan(parent, child, dim=dim).tocoo()
+    large, small = forward.shape[0], forward.shape[1] // dim
+    u, qudit = np.divmod(forward.col, dim)
+    values = math.sqrt(small / large) * forward.data
+    return sparse.csr_array((values, (u, forward.row * dim + qudit)), shape=(small, large * dim))
+
+
+def irrep_action(shape: Shape, operator: Any) -> Array:
+    """V_μ: U_μ^d → U_μ^D, the action of a D × d matrix V on an irrep.
+
+    It follows from V_μ = G^D (V_λ ⊗ V) G^dᵀ along one tableau.
+    """
+    matrix = finite_matrix("operator", operator)
+    D, d = matrix.shape
+    chain = [as_shape(shape)]
+    check_array(unitary_dimension(shape, D) * unitary_dimension(shape, d) * D * d, "The irrep")
+    while chain[0]:
+        chain.insert(0, parents(chain[0])[-1])
+    action = np.ones((1, 1), complex)
+    for parent, child in pairwise(chain):
+        raised = clebsch_gordan(parent, child, dim=D) @ np.kron(action, matrix)
+        action = raised @ clebsch_gordan(parent, child, dim=d).T
+    return action
+
+
+@cache
+def _branching(rows: Shape) -> dict[Shape, int]:
+    """The irreps of U(dim − 1) in this irrep, each with its first basis index."""
+    offsets, start = {}, 0
+    for lower in product(*(range(high, low - 1, -1) for high, low in pairwise(rows))):
+        offsets[lower] = start
+        start += staircase_dimension(lower)
+    return offsets
+
+
+def _raised(rows: Shape, i: int) -> Shape:
+    return (*rows[:i], rows[i] + 1, *rows[i + 1 :])
+
+
+@cache
+def _coefficients(rows: Shape, i: int) -> tuple[Array, ...]:
+    """The entries (w, u, qudit, value) of G for raising row ``i``.
+
+    Either the qudit is the last basis state and the lower levels of the pattern stay, or a row
+    j of the next level is raised too, with sign +1 for i ≤ j and −1 otherwise.
+    """
+    upper = [row - k for k, row in enumerate(rows)]
+    others = upper[:i] + upper[i + 1 :]
+    norm = math.prod(p - upper[i] for p in others)
+    targets = _branching(_raised(rows, i))
+    parts = []
+    for below, start in _branching(rows).items():
+        lower = [row - k for k, row in enumerate(below)]
+        if below in targets:
+            factor = math.sqrt(abs(math.prod(q - upper[i] - 1 for q in lower) / norm))
+            u = np.arange(staircase_dimension(below))
+            last = np.full(len(u), len(rows) - 1)
+            parts.append((targets[below] + u, start + u, last, np.full(len(u), factor)))
+        for j in range(len(below)):
+            if (raised := _raised(below, j)) in targets:
+                rest = lower[:j] + lower[j + 1 :]
+                top = math.prod(q - upper[i] - 1 for q in rest)
+                top *= math.prod(p - lower[j] for p in others)
+                bottom = norm * math.prod(q - lower[j] - 1 for q in rest)
+                factor = math.sqrt(abs(top / bottom)) * (1 if i <= j else -1)
+                w, u, qudit, values = _coefficients(below, j)
+                parts.append((targets[raised] + w, start + u, qudit, factor * values))
+    return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
