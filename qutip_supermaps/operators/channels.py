@@ -1,0 +1,113 @@
+"""Maps as arguments: their checks, their fidelity, and random isometries."""
+
+import math
+from typing import Any
+
+import numpy as np
+import qutip
+
+from ..arguments import Array
+from ..limits import check_array
+from .choi import Choi, raw_map
+from .qobjs import INPUT_TOLERANCE, isometry_of
+from .wires import Dimension, Wire, factors_of, size_of
+
+
+def as_map(channel: Any, name: str) -> Choi:
+    """Any linear map, as a Choi operator from the wire "in" to the wire "out"."""
+    raw = raw_map(channel, name)
+    wires = Wire("in", tuple(raw.inputs), True), Wire("out", tuple(raw.outputs), False)
+    return Choi._of(wires, raw.matrix, raw.factor)
+
+
+def sizes(choi: Choi) -> tuple[int, int]:
+    """The total dimensions of the inputs and of the outputs."""
+    return size_of(choi._side(True)), size_of(choi._side(False))
+
+
+def effect_of(choi: Choi) -> Array:
+    """Σ K†K, the effect whose expectation is the trace of the output."""
+    return choi.trace_out(*choi.outputs)._dense().T
+
+
+def check_channel(choi: Choi, what: str, *, may_lose: bool = False) -> Choi:
+    """Refuse a map that is no channel. With ``may_lose``, the trace may decrease."""
+    try:
+        choi._positive_factor(what)
+        excess = np.linalg.eigvalsh(effect_of(choi)) - 1
+        if may_lose and excess[-1] > INPUT_TOLERANCE:
+            raise ValueError(f"{what} must not increase the trace, but does by {excess[-1]:.3g}.")
+        if not may_lose and (worst := np.abs(excess).max()) > INPUT_TOLERANCE:
+            raise ValueError(
+                f"{what} must be a channel, but is not trace preserving, by {worst:.3g}."
+            )
+    except ValueError as error:
+        raise ValueError(f"{error}{mislabelling_hint(choi)}") from None
+    return choi
+
+
+def as_channel(channel: Any, name: str, *, may_lose: bool = False) -> Choi:
+    """A checked channel, as a Choi operator from "in" to "out"."""
+    return check_channel(as_map(channel, name), f"`{name}`", may_lose=may_lose)
+
+
+def read_isometry(value: Any, name: str) -> Array:
+    """The matrix of a checked isometry, given as any form of a channel."""
+    return isometry_of(raw_map(value, name), name)
+
+
+def mislabelling_hint(choi: Choi) -> str:
+    """A sentence for an error, if the matrix is trace preserving only with its dims exchanged."""
+    d, D = sizes(choi)
+    if d == D or choi._matrix is None:
+        return ""
+    if np.abs(np.einsum("iaja", choi._matrix.reshape(D, d, D, d)) - np.eye(D)).max() > 1e-4:
+        return ""
+    return (
+        f" Read as a map from {D} to {d} dimensions it is trace preserving, so its dims look "
+        "mislabelled, as QuTiP's `kraus_to_choi` and `kraus_to_super` leave them for rectangular "
+        "operators. Pass the list of Kraus operators instead."
+    )
+
+
+def same_sizes(a: Choi, b: Choi) -> None:
+    """Refuse two maps between different dimensions."""
+    if sizes(a) != sizes(b):
+        raise ValueError(
+            "The maps must have the same dimensions, but one is from {} to {} and the other "
+            "from {} to {}.".format(*sizes(a), *sizes(b))
+        )
+
+
+def channel_fidelity(a: Any, b: Any) -> float:
+    """The squared fidelity of two channels' normalised Choi states.
+
+    For an isometry V it is ⟨⟨V∣J∣V⟩⟩/d². Maps that lose trace are not renormalised.
+
+    Examples
+    --------
+    >>> round(qs.channel_fidelity(qt.qeye(2), [0.9**0.5 * qt.qeye(2), 0.1**0.5 * qt.sigmaz()]), 6)
+    0.9
+    """
+    first, second = as_channel(a, "a", may_lose=True), as_channel(b, "b", may_lose=True)
+    same_sizes(first, second)
+    overlap = first._positive_factor().conj().T @ second._positive_factor()
+    return float(np.linalg.norm(overlap, "nuc") / sizes(first)[0]) ** 2
+
+
+def rand_isometry(*, d: Dimension, D: Dimension, seed: Any = None) -> qutip.Qobj:
+    """A Haar-random isometry from ``d`` to ``D`` dimensions, each an integer or a list of factors.
+
+    Examples
+    --------
+    >>> qs.rand_isometry(d=2, D=[2, 2], seed=7).dims
+    [[2, 2], [2]]
+    """
+    dims = [list(factors_of("D", D)), list(factors_of("d", d))]
+    rows, columns = map(math.prod, dims)
+    if rows < columns:
+        raise ValueError(f"`D` must be at least `d`, but got d={d}, D={D}.")
+    check_array(rows * columns, "The isometry")
+    real, imaginary = np.random.default_rng(seed).normal(size=(2, rows, columns))
+    Q, R = np.linalg.qr(real + 1j * imaginary)
+    return qutip.Qobj(Q * np.exp(1j * np.angle(np.diag(R))), dims=dims)

@@ -1,0 +1,251 @@
+"""The Choi operator of a linear map between named wires."""
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Number
+from typing import Any, Self
+
+import numpy as np
+import qutip
+
+from ..arguments import Array, finite_matrix, listed
+from ..limits import check_array
+from .qobjs import RawMap, positive_factor, read_map, read_operator, superoperator
+from .wires import (
+    Dimension,
+    Wire,
+    Wired,
+    Wires,
+    arranged,
+    dims_of,
+    make_wires,
+    names_of,
+    size_of,
+)
+
+
+class Choi(Wired):
+    """An immutable operator on named wires: Σ ∣i⟩⟨j∣ ⊗ Λ(∣i⟩⟨j∣), inputs first, not normalised.
+
+    Parameters
+    ----------
+    matrix
+        The operator on the inputs and then the outputs, in the order given.
+    inputs, outputs
+        Each wire's name and dimension. A dimension is an integer or a list of factors.
+
+    Examples
+    --------
+    >>> flip = qs.Choi.from_channel(qt.sigmax(), inputs="A", outputs="B")
+    >>> flip
+    Choi({'A': 2} → {'B': 2}, 4 × 4, trace 2)
+    >>> zero = qs.Choi.from_state(qt.basis(2, 0), outputs="A")
+    >>> qs.link(zero, flip).to_qobj() == qt.fock_dm(2, 1)
+    True
+    """
+
+    # A positive operator of low rank is kept as a factor R, and R R† is built on request.
+    _matrix: Array | None
+    _factor: Array | None
+    __array_ufunc__ = None
+
+    def __init__(
+        self,
+        matrix: Any,
+        inputs: Mapping[str, Dimension] | None = None,
+        outputs: Mapping[str, Dimension] | None = None,
+    ) -> None:
+        if isinstance(matrix, qutip.Qobj) and (matrix.issuper or "operator-" in matrix.type):
+            raise TypeError(
+                "`matrix` must be a plain operator, but is a superoperator. "
+                "Use `Choi.from_channel` for a channel."
+            )
+        wires, array = make_wires(inputs, outputs), finite_matrix("matrix", matrix)
+        if array.shape != (size_of(wires),) * 2:
+            raise ValueError(
+                f"`matrix` must have shape {(size_of(wires),) * 2} for the wires "
+                f"{listed(names_of(wires))}, but has shape {array.shape}."
+            )
+        vars(self).update(_wires=wires, _matrix=array, _factor=None)
+
+    @classmethod
+    def _of(cls, wires: Wires, matrix: Array | None = None, factor: Array | None = None) -> Self:
+        choi = object.__new__(cls)
+        vars(choi).update(_wires=wires, _matrix=matrix, _factor=factor)
+        return choi
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Choi operator is immutable.")
+
+    @classmethod
+    def from_channel(
+        cls, channel: Any, inputs: str | Sequence[str] = "A", outputs: str | Sequence[str] = "B"
+    ) -> Self:
+        """The Choi operator of a linear map in any form.
+
+        A list of names splits a side along the channel's ``dims``.
+        """
+        raw = raw_map(channel, "channel")
+        wires = _split("inputs", inputs, raw.inputs) + _split("outputs", outputs, raw.outputs)
+        return cls._of(arranged(wires), raw.matrix, raw.factor)
+
+    @classmethod
+    def from_state(cls, state: Any, outputs: str | Sequence[str] = "A") -> Self:
+        """The preparation of a ket or density matrix."""
+        matrix, dims = read_operator(state, "state")
+        return cls._of(arranged(_split("outputs", outputs, dims)), matrix)
+
+    @classmethod
+    def from_effect(cls, effect: Any, inputs: str | Sequence[str] = "A") -> Self:
+        """The map ρ → Tr(effect · ρ), whose Choi operator is the effect's transpose."""
+        matrix, dims = read_operator(effect, "effect")
+        return cls._of(arranged(_split("inputs", inputs, dims)), matrix.T)
+
+    def full(self, order: Sequence[str] | None = None) -> Array:
+        """A copy of the matrix, with the wires in the given order."""
+        names = names_of(self._wires)
+        if order is None:
+            return self._dense().copy()
+        if isinstance(order, str) or len(self._named(order)) != len(names):
+            raise ValueError(f"`order` must list all of {listed(names)}, but got {order!r}.")
+        index = self._positions(order)
+        return self._dense()[np.ix_(index, index)]
+
+    def to_qobj(self) -> qutip.Qobj:
+        """The superoperator; a density matrix without inputs, and an effect without outputs."""
+        inputs, outputs = self._side(True), self._side(False)
+        if inputs and outputs:
+            return superoperator(self._dense(), dims_of(inputs), dims_of(outputs))
+        matrix = self._dense().T if inputs else self._dense()
+        return qutip.Qobj(matrix, dims=[dims_of(self._wires)] * 2)
+
+    def kraus(self) -> list[qutip.Qobj]:
+        """The fewest Kraus operators of a completely positive map."""
+        inputs, outputs = self._side(True), self._side(False)
+        left, weights, _ = np.linalg.svd(self._positive_factor(), full_matrices=False)
+        columns = (left * weights)[:, : max(1, int(np.sum(weights > 1e-7 * weights[0])))]
+        dims = [dims_of(outputs), dims_of(inputs)]
+        return [
+            qutip.Qobj(column.reshape(size_of(inputs), -1).T, dims=dims) for column in columns.T
+        ]
+
+    def trace_out(self, *names: str) -> "Choi":
+        """The partial trace over the named wires."""
+        kept = tuple(wire for wire in self._wires if wire.name not in names)
+        index = self._positions(names_of(kept), names)
+        if self._factor is not None:
+            return Choi._of(kept, factor=self._factor[index].reshape(len(index), -1))
+        return Choi._of(kept, self._dense()[index[:, None], index[None, :]].sum(axis=2))
+
+    def relabel(self, mapping: Mapping[str, str]) -> "Choi":
+        """The same operator, with wires renamed from the keys to the values."""
+        return Choi._of(self._relabelled(mapping), self._matrix, self._factor)
+
+    def isclose(self, other: "Choi", *, atol: float = 1e-8) -> bool:
+        """Whether the other has the same wires, in any order, and entries within ``atol``."""
+        if not isinstance(other, Choi):
+            raise TypeError(f"`other` must be a Choi, but got {type(other).__name__}.")
+        return self._has_wires_of(other) and bool(np.abs((self - other)._dense()).max() <= atol)
+
+    def __add__(self, other: Any) -> "Choi":
+        if not isinstance(other, Choi):
+            return self if isinstance(other, int) and other == 0 else NotImplemented
+        self._require_wires_of(other)
+        return Choi._of(self._wires, self._dense() + other.full(names_of(self._wires)))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> "Choi":
+        return self + -other if isinstance(other, Choi) else NotImplemented
+
+    def __neg__(self) -> "Choi":
+        return self * -1
+
+    def __mul__(self, scalar: Any) -> "Choi":
+        if not isinstance(scalar, Number):
+            return NotImplemented
+        if not np.isfinite(number := complex(scalar)):  # type: ignore[call-overload]
+            raise ValueError(f"A Choi operator's scalar factor must be finite, but got {scalar}.")
+        return Choi._of(self._wires, number * self._dense())
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, scalar: Any) -> "Choi":
+        return self * (1 / scalar)
+
+    def __complex__(self) -> complex:
+        if size_of(self._wires) != 1:
+            raise TypeError(f"Only a Choi operator without wires is a number, but got {self!r}.")
+        return self._trace()
+
+    def __float__(self) -> float:
+        number = complex(self)
+        if abs(number.imag) > 1e-8 * max(1, abs(number)):
+            raise TypeError(f"The number {number} is not real. Use `complex`.")
+        return number.real
+
+    def __repr__(self) -> str:
+        size, trace = size_of(self._wires), self._trace()
+        shown = trace if abs(trace.imag) > 1e-12 else trace.real
+        return f"Choi({self._signature()}, {size} × {size}, trace {shown:.6g})"
+
+    def __str__(self) -> str:
+        if size_of(self._wires) > 16:
+            return repr(self)
+        matrix = np.real_if_close(self._dense())
+        return f"{self!r}\n{np.array2string(matrix, precision=4, suppress_small=True)}"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+    def _trace(self) -> complex:
+        return complex(self.trace_out(*names_of(self._wires))._dense()[0, 0])
+
+    def _dense(self) -> Array:
+        if self._matrix is not None:
+            return self._matrix
+        assert self._factor is not None
+        check_array(len(self._factor) ** 2, "The Choi matrix")
+        return self._factor @ self._factor.conj().T
+
+    def _positive_factor(self, what: str = "The map") -> Array:
+        if self._factor is not None:
+            return self._factor
+        return positive_factor(self._dense(), f"{what} must be completely positive")
+
+    def _merged(self, inputs: Mapping[str, Sequence[str]], outputs: Mapping[str, Any]) -> "Choi":
+        """The operator with each group of wires joined into one. An empty group has dimension 1."""
+        groups = {**inputs, **outputs}
+        index = self._positions(*groups.values()).ravel()
+        wires = tuple(
+            Wire(name, tuple(dims_of(self._named(group))), name in inputs)
+            for name, group in groups.items()
+        )
+        if self._factor is not None:
+            return Choi._of(wires, factor=self._factor[index])
+        return Choi._of(wires, self._dense()[np.ix_(index, index)])
+
+
+def raw_map(channel: Any, name: str) -> RawMap:
+    """Any form of a map, a Choi operator and a protocol's operation included."""
+    if hasattr(channel, "to_choi"):
+        channel = channel.to_choi()
+    if not isinstance(channel, Choi):
+        return read_map(channel, name)
+    inputs, outputs = dims_of(channel._side(True)), dims_of(channel._side(False))
+    return RawMap(inputs, outputs, channel._matrix, channel._factor)
+
+
+def _split(side: str, names: str | Sequence[str], dims: list[int]) -> Wires:
+    if isinstance(names, str):
+        return (Wire(names, tuple(dims), side == "inputs"),)
+    if not isinstance(names, list | tuple):
+        raise TypeError(f"`{side}` must be a wire's name or a list of names, but got {names!r}.")
+    if len(names) != len(dims) and (names or math.prod(dims) > 1):
+        raise ValueError(
+            f"`{side}` must have one name for each of the dims {dims}, but got {list(names)}."
+        )
+    return tuple(
+        Wire(name, (dim,), side == "inputs") for name, dim in zip(names, dims, strict=False)
+    )

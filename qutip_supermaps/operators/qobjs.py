@@ -1,0 +1,139 @@
+"""Reading maps and states from QuTiP, and writing superoperators, for any two dimensions.
+
+QuTiP's own conversions fail on rectangular maps, so only plain reshaping is used.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import qutip
+
+from ..arguments import Array, finite_matrix
+from ..limits import check_array
+
+#: How far an input may be from a channel or a state. QuTiP's solvers, at their default
+#: tolerances, stay within this.
+INPUT_TOLERANCE = 2e-4
+
+
+@dataclass(frozen=True)
+class RawMap:
+    """A map's dims, and its Choi matrix or a factor R of it, with J = R R†."""
+
+    inputs: list[int]
+    outputs: list[int]
+    matrix: Array | None = None
+    factor: Array | None = None
+
+
+def read_map(channel: Any, name: str) -> RawMap:
+    """A superoperator in any representation, an operator, or a list of Kraus operators."""
+    if isinstance(channel, qutip.Qobj) and _is_superoperator(channel):
+        return _read_superoperator(channel, name)
+    many = isinstance(channel, list | tuple) or getattr(channel, "ndim", 2) == 3
+    operators = list(channel) if many else [channel]
+    if not operators:
+        raise ValueError(f"`{name}` must have at least one Kraus operator, but the list is empty.")
+    for operator in operators:
+        if not hasattr(operator, "shape") or callable(getattr(operator, "linear_map", None)):
+            raise TypeError(
+                f"`{name}` must be a channel: an operator, a superoperator, a list of Kraus "
+                f"operators or a Choi. It {'contains' if many else 'is'} a "
+                f"{type(operator).__name__}."
+            )
+        if isinstance(operator, qutip.Qobj) and _is_superoperator(operator):
+            raise TypeError(
+                f"`{name}` is a list, so it must hold one channel's Kraus operators, but it holds "
+                "a superoperator. Pass several calls as separate arguments."
+            )
+    check_array(len(operators) * math.prod(operators[0].shape), f"The Kraus operators of `{name}`")
+    kraus = [finite_matrix(name, operator) for operator in operators]
+    shapes = sorted({matrix.shape for matrix in kraus})
+    if len(shapes) > 1:
+        raise ValueError(f"The Kraus operators of `{name}` must have one shape, but have {shapes}.")
+    outputs, inputs = getattr(operators[0], "dims", [[size] for size in shapes[0]])
+    return RawMap(inputs, outputs, factor=np.array(kraus).T.reshape(-1, len(kraus)))
+
+
+def _is_superoperator(qobj: qutip.Qobj) -> bool:
+    return any(isinstance(side[0], list) for side in qobj.dims)
+
+
+def _read_superoperator(channel: qutip.Qobj, name: str) -> RawMap:
+    check_array(math.prod(channel.shape), f"The superoperator `{name}`")
+    if channel.superrep == "chi":
+        channel = qutip.to_choi(channel)
+    matrix = finite_matrix(name, channel)
+    left, right = (side if isinstance(side[0], list) else [[1], [1]] for side in channel.dims)
+    if channel.superrep == "choi":
+        return RawMap(left[0], left[1], matrix)
+    sizes = [math.prod(dims) for dims in (*left, *right)]
+    if sizes[0] != sizes[1] or sizes[2] != sizes[3]:
+        raise ValueError(f"`{name}` must act on square matrices, but has dims {channel.dims}.")
+    choi = matrix.reshape(sizes).transpose(3, 1, 2, 0)
+    return RawMap(right[0], left[0], choi.reshape(sizes[0] * sizes[2], -1))
+
+
+def superoperator(choi: Array, inputs: list[int], outputs: list[int]) -> qutip.Qobj:
+    """The superoperator with this Choi matrix."""
+    d, D = math.prod(inputs), math.prod(outputs)
+    matrix = choi.reshape(d, D, d, D).transpose(3, 1, 2, 0).reshape(D * D, d * d)
+    if d == D == 1:
+        return qutip.Qobj(matrix)
+    return qutip.Qobj(matrix, dims=[[outputs, outputs], [inputs, inputs]], superrep="super")
+
+
+def read_operator(value: Any, name: str) -> tuple[Array, list[int]]:
+    """A square matrix and its dims. A ket or a 1-D array stands for its projector."""
+    if isinstance(value, qutip.Qobj) and _is_superoperator(value):
+        raise TypeError(f"`{name}` must be a ket or an operator, but is of type {value.type!r}.")
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        value = value[:, None]
+    matrix = finite_matrix(name, value)
+    if matrix.shape[1] == 1 and len(matrix) > 1:
+        matrix = matrix @ matrix.conj().T
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"`{name}` must be a ket or a square matrix, but is {matrix.shape}.")
+    return matrix, value.dims[0] if isinstance(value, qutip.Qobj) else [len(matrix)]
+
+
+def read_state(value: Any, name: str) -> tuple[Array, list[int]]:
+    """A checked density matrix and its dims."""
+    matrix, dims = read_operator(value, name)
+    positive_factor(matrix, f"`{name}` must be a state, and so positive")
+    if abs(np.trace(matrix) - 1) > INPUT_TOLERANCE:
+        raise ValueError(f"`{name}` must have trace 1, but has {np.trace(matrix).real:.6g}.")
+    return matrix, dims
+
+
+def isometry_of(raw: RawMap, name: str) -> Array:
+    """The matrix of a map that must be an isometry."""
+    factor = raw.factor
+    if raw.matrix is not None:
+        factor = positive_factor(raw.matrix, f"`{name}` must be an isometry", INPUT_TOLERANCE)
+    assert factor is not None
+    if factor.shape[1] != 1:
+        raise ValueError(
+            f"`{name}` must be an isometry, but has {factor.shape[1]} Kraus operators."
+        )
+    V = factor.reshape(math.prod(raw.inputs), -1).T
+    deviation = np.linalg.norm(V.conj().T @ V - np.eye(V.shape[1]), 2)
+    if deviation > INPUT_TOLERANCE:
+        raise ValueError(f"`{name}` must be an isometry, but V†V is {deviation:.3g} away from 1.")
+    return V
+
+
+def positive_factor(matrix: Array, requirement: str, cutoff: float = 1e-13) -> Array:
+    """R with R R† = matrix, without the eigenvalues below ``cutoff`` times the largest."""
+    scale = max(1.0, float(np.abs(matrix).max()))
+    skew = np.abs(matrix - matrix.conj().T).max()
+    if skew > INPUT_TOLERANCE * scale:
+        raise ValueError(f"{requirement}, but it is not Hermitian, by {skew:.3g}.")
+    hermitian = (matrix + matrix.conj().T) / 2
+    values, vectors = np.linalg.eigh(hermitian if hermitian.imag.any() else hermitian.real)
+    if values[0] < -INPUT_TOLERANCE * max(1, values[-1]):
+        raise ValueError(f"{requirement}, but it has the negative eigenvalue {values[0]:.3g}.")
+    kept = max(1, int(np.sum(values > cutoff * values[-1])))
+    return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :kept].astype(complex)

@@ -1,0 +1,1 @@
+"""Superchannels, combs, superinstruments and the causal classes."""

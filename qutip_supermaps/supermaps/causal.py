@@ -1,0 +1,149 @@
+"""The causal classes, each stated once as linear conditions on the Choi operator."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+
+from ..arguments import Array, choice, listed
+from ..operators.choi import Choi
+from ..operators.wires import names_of, size_of
+from .layout import Layout
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Π_g (1 − [g]) [traced] C = 0, where [X] replaces the wires X by the maximally mixed state.
+
+    With one group g, it says that g does not signal to the wires that are not traced.
+    """
+
+    groups: Sequence[Sequence[str]]
+    traced: Sequence[str]
+
+    def rest(self, layout: Layout) -> list[str]:
+        """The wires that the condition leaves alone."""
+        touched = {*self.traced, *(name for group in self.groups for name in group)}
+        return [name for name in names_of(layout._wires) if name not in touched]
+
+    def violation(self, choi: Choi) -> tuple[Choi, float]:
+        """The part of the marginal that must vanish, and its size relative to the marginal."""
+        marginal = choi.trace_out(*self.traced)
+        part = marginal._dense().copy()
+        for group in self.groups:
+            index = marginal._positions(
+                [n for n in names_of(marginal._wires) if n not in group], group
+            )
+            diagonal = index[:, None], index[None, :]
+            part[diagonal] -= part[diagonal].mean(axis=2, keepdims=True)
+        size = np.linalg.norm(part) / max(float(np.linalg.norm(marginal._dense())), 1e-300)
+        return Choi._of(marginal._wires, part), float(size)
+
+    def __str__(self) -> str:
+        wires = listed(name for group in self.groups for name in group)
+        if len(self.groups) > 1:
+            return f"the wires {wires} close a causal loop"
+        after = f" once {listed(self.traced)} is discarded" if self.traced else ""
+        return f"the operator depends on the input {wires}{after}"
+
+
+_CLASSES: dict[str, "CausalClass"] = {}
+
+
+@dataclass(frozen=True, repr=False)
+class CausalClass:
+    """A set of supermaps: those that are positive, normalised, and meet linear conditions.
+
+    A new instance works at once in ``belongs_to`` and in the dense formulation.
+
+    Parameters
+    ----------
+    name
+        It and its first three letters are accepted in place of the class.
+    statement
+        A function from a supermap's layout to its conditions, which must be mutually orthogonal.
+    circuit
+        The kind of circuit that realises every member, if there is one.
+    """
+
+    name: str
+    statement: Callable[[Layout], Iterator[Condition]] = field(compare=False)
+    circuit: Literal["parallel", "sequential"] | None = None
+
+    def __post_init__(self) -> None:
+        if _CLASSES.setdefault(self.name.lower(), self) is not self:
+            raise ValueError(f"`name` must be new, but there is a causal class {self.name!r}.")
+        _CLASSES.setdefault(self.name.lower()[:3], self)
+
+    def conditions(self, layout: Layout) -> list[Condition]:
+        """The conditions that are not empty on these wires."""
+        return [c for c in self.statement(layout) if all(layout.size(g) > 1 for g in c.groups)]
+
+    def failure(self, choi: Choi, layout: Layout, atol: float) -> str | None:
+        """Which linear condition the operator fails, on which wire, and by how much."""
+        expected = size_of(layout._side(True))
+        if abs(choi._trace() / expected - 1) > atol:
+            return (
+                f"its trace must be {expected}, the dimension of the inputs "
+                f"{listed(layout.inputs)}, but is {choi._trace().real:.6g}"
+            )
+        for condition in self.conditions(layout):
+            if (size := condition.violation(choi)[1]) > atol:
+                return f"{condition}, by {size:.3g} of its norm"
+        return None
+
+    def project(self, choi: Choi, layout: Layout) -> Array:
+        """The matrix nearest to the operator's among those that meet the linear conditions."""
+        matrix = choi._dense().copy()
+        for condition in self.conditions(layout):
+            part = condition.violation(choi)[0]
+            index = choi._positions(names_of(part._wires), condition.traced)
+            matrix[index[:, None], index[None, :]] -= part._dense()[..., None] / index.shape[1]
+        missing = size_of(layout._side(True)) - np.trace(matrix)
+        return matrix + missing / len(matrix) * np.eye(len(matrix))
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return causal_class, (self.name,)
+
+
+def causal_class(cls: "CausalClass | str") -> CausalClass:
+    """The class itself, or the one with this name."""
+    if isinstance(cls, CausalClass):
+        return cls
+    try:
+        return choice("cls", cls, _CLASSES)
+    except (ValueError, TypeError) as error:
+        names = listed(dict.fromkeys(known.name.lower() for known in _CLASSES.values()))
+        raise type(error)(f"`cls` must be a causal class ({names}), but got cls={cls!r}.") from None
+
+
+def _comb(steps: Sequence[tuple[list[str], list[str]]]) -> Iterator[Condition]:
+    """No tooth's input signals to an earlier output (Chiribella, D'Ariano and Perinotti)."""
+    later: list[str] = []
+    for inputs, outputs in reversed(steps):
+        yield Condition([inputs], outputs + later)
+        later = inputs + outputs + later
+
+
+def _general(layout: Layout) -> Iterator[Condition]:
+    """Channels in the slots give a channel (Araújo et al., New J. Phys. 17, 102001)."""
+    future, everything = names_of(layout.future), [name for slot in layout.slots for name in slot]
+    yield Condition([names_of(layout.past)], everything + future)
+    live = [slot for slot, back in zip(layout.slots, layout.back, strict=True) if back.size > 1]
+    for count in range(1, len(live) + 1):
+        for chosen in combinations(live, count):
+            others = [name for slot in layout.slots if slot not in chosen for name in slot]
+            yield Condition([[back] for _, back in chosen], others + future)
+
+
+#: All calls at once, between two operations.
+Parallel = CausalClass("Parallel", lambda layout: _comb(layout.parallel_steps), "parallel")
+#: The calls in the order of the slots, with memory between them: the quantum combs.
+Sequential = CausalClass("Sequential", lambda layout: _comb(layout.steps), "sequential")
+#: Everything that takes channels to channels, indefinite causal order included.
+General = CausalClass("General", _general)

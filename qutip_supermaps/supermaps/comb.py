@@ -1,0 +1,171 @@
+"""Quantum combs: superchannels that call their slots in turn."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby, pairwise
+from typing import Self
+
+from ..arguments import listed, real
+from ..operators.channels import check_channel
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.qobjs import positive_factor
+from ..operators.wires import Wire, fresh, linked_wires, names_of
+from .calls import Call, plugged
+from .causal import Sequential
+from .layout import Layout, Slots
+from .superchannel import Superchannel, require_choi
+from .teeth import isometries
+
+#: The name of a wire that leaves the last tooth and is thrown away.
+DISCARDED = "(discarded)"
+
+
+class Comb(Superchannel):
+    """A superchannel that is sequential in the order of its slots.
+
+    A comb with n slots has n + 1 teeth: the channels before, between and after the calls. One
+    made by :meth:`from_teeth` is kept as those, and builds its Choi operator only on request.
+
+    Examples
+    --------
+    >>> before = qs.Choi.from_channel(qt.sigmay(), inputs="P", outputs="I")
+    >>> after = qs.Choi.from_channel(qt.sigmay(), inputs="O", outputs="F")
+    >>> conjugator = qs.Comb.from_teeth([before, after], slots=[("I", "O")])
+    >>> U = qt.rand_unitary(2, seed=1)
+    >>> round(qs.channel_fidelity(conjugator(U), U.conj()), 6)
+    1.0
+    """
+
+    _least_class = Sequential
+    _teeth: Sequence[Choi] | None = None
+    _teeth_are_channels = True
+
+    @classmethod
+    def from_teeth(cls, teeth: Sequence[Choi], slots: Slots = ()) -> "Comb":
+        """The comb of these channels, in time order and joined by the wires that they share.
+
+        An output named ``"(discarded)"`` is traced out.
+        """
+        if not isinstance(teeth, list | tuple) or not teeth:
+            raise TypeError(f"`teeth` must be a list of Choi operators, but got {teeth!r}.")
+        kept = []
+        for k, tooth in enumerate(teeth):
+            check_channel(require_choi(tooth, f"teeth[{k}]"), f"`teeth[{k}]`")
+            kept.append(tooth.trace_out(DISCARDED) if DISCARDED in tooth.outputs else tooth)
+        comb = Comb._of_teeth(kept, slots)
+        return comb if comb._is_chain() else Comb(link(*kept), slots)
+
+    @classmethod
+    def _of_teeth(cls, teeth: Sequence[Choi], slots: Slots, channels: bool = True) -> Self:
+        comb = object.__new__(cls)
+        comb._choi, comb._teeth, comb._teeth_are_channels = None, tuple(teeth), channels
+        comb._lay_out(Layout(linked_wires(teeth), slots))
+        return comb
+
+    def _is_chain(self) -> bool:
+        """Whether each tooth has its own step's wires, and passes memory to the next alone."""
+        steps, memory = self._layout.steps, set[str]()
+        if self._teeth is None or len(self._teeth) != len(steps):
+            return False
+        for tooth, (inputs, outputs) in zip(self._teeth, steps, strict=True):
+            if set(tooth.inputs) != {*memory, *inputs} or not set(outputs) <= set(tooth.outputs):
+                return False
+            memory = set(tooth.outputs) - set(outputs)
+        return not memory
+
+    def _total(self) -> Choi:
+        if self._choi is None:
+            assert self._teeth is not None
+            self._choi = link(*self._teeth)
+        return self._choi
+
+    def _not_sequential(self) -> None:
+        return None
+
+    def teeth(self, *, cutoff: float = 1e-13) -> list[Choi]:
+        """Isometric teeth, the memory after each being the rank of that marginal.
+
+        The last tooth's memory, if it needs one, is the wire ``"(discarded)"``. Eigenvalues below
+        ``cutoff`` times the largest do not count towards a rank.
+        """
+        layout, steps = self._layout, self._layout.steps
+        order = [name for step in steps for side in step for name in side]
+        factor = positive_factor(self.choi.full(order), "A comb must be positive", cutoff)
+        sizes = [(layout.size(inputs), layout.size(outputs)) for inputs, outputs in steps]
+        arrays = isometries(factor, sizes, real("cutoff", cutoff, 0, 1))
+        names = [*(fresh(f"M{k}", order) for k in range(len(steps))), DISCARDED]
+        teeth = []
+        for k, ((inputs, outputs), array) in enumerate(zip(steps, arrays, strict=True)):
+            before = [Wire(names[k], (array.shape[0],), True)] if k else []
+            after = [Wire(names[k + 1], (array.shape[2],), False)]
+            if k == len(steps) - 1 and array.shape[2] == 1:
+                after = []
+            wires = (*before, *layout._named(inputs), *after, *layout._named(outputs))
+            teeth.append(Choi._of(wires, factor=array.reshape(-1, 1)))
+        return teeth
+
+    def _chain(self) -> Sequence[Choi]:
+        """Teeth of any kind: those that the comb is kept as, or else the isometric ones."""
+        if self._teeth is not None:
+            return self._teeth
+        *teeth, last = Comb.teeth(self)
+        # Slots filled with maps that lose trace leave an operator that isometries cannot give.
+        self._require(Sequential, "comb")
+        return [*teeth, last.trace_out(*({DISCARDED} & set(last.outputs)))]
+
+    def _calls(self) -> list[Call]:
+        calls, before = [], list[str]()
+        for tooth, (inputs, outputs) in zip(self._chain(), self._layout.steps, strict=True):
+            after = [name for name in tooth.outputs if name not in outputs]
+            choi = tooth._merged({"before": before, "in": inputs}, {"after": after, "out": outputs})
+            calls.append(Call(choi, self._teeth_are_channels))
+            before = after
+        return calls
+
+    def _filled(self, calls: Mapping[int, Call]) -> "Superchannel":
+        if self._teeth is None:
+            return super()._filled(calls)
+        taken = [name for tooth in self._teeth for name in names_of(tooth._wires)]
+        operands = dict(zip(calls, plugged(calls, self._layout, taken), strict=True))
+        teeth = [self._teeth[0]]
+        for k, tooth in enumerate(self._teeth[1:]):
+            teeth.append(link(teeth.pop(), operands[k], tooth) if k in calls else tooth)
+        return self._of_teeth(teeth, self._open_slots(calls), self._teeth_are_channels)
+
+    def compose(self, other: "Comb", *, slots: Slots | None = None) -> "Comb":
+        """The comb C′ ⋆ T: the two joined along the wires whose names they share.
+
+        Unless ``slots`` is given, each open output is paired with the open input that follows it
+        in time. Combs that would wait for each other are refused.
+        """
+        if not isinstance(other, Comb):
+            raise TypeError(f"`other` must be a Comb, but got {type(other).__name__}.")
+        wires = linked_wires([self, other])
+        timeline = _interleave(self._layout, other._layout, set(names_of(wires)))
+        if slots is None:
+            is_input = {wire.name: wire.is_input for wire in wires}
+            runs = [list(run) for _, run in groupby(timeline, is_input.get)]
+            pairs = [(a, b) for a, b in pairwise(runs) if not is_input[a[0]]]
+            if crowded := [a + b for a, b in pairs if len(a + b) > 2]:
+                raise ValueError(
+                    f"Pass `slots`: the wires {listed(crowded[0])} pair in several ways."
+                )
+            slots = [(a[0], b[0]) for a, b in pairs]
+        return Comb(link(self.choi, other.choi), slots)
+
+
+def _interleave(first: Layout, second: Layout, open_wires: set[str]) -> list[str]:
+    """The open wires in an order of time in which every tooth acts as early as it can."""
+    queues, made, timeline = [first.steps, second.steps], set(open_wires), []
+    while any(queues):
+        ready = [queue for queue in queues if queue and made.issuperset(queue[0][0])]
+        if not ready:
+            waiting = [
+                name for queue in queues if queue for name in queue[0][0] if name not in made
+            ]
+            raise ValueError(f"The combs wait for each other on the wires {listed(waiting)}.")
+        queue = min(ready, key=lambda q: (not open_wires.isdisjoint(q[0][0]), -len(q)))
+        inputs, outputs = queue.pop(0)
+        made.update(outputs)
+        timeline += [name for name in inputs + outputs if name in open_wires]
+    return timeline

@@ -1,0 +1,58 @@
+"""The wires of a supermap: its past, its slots and its future."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from ..arguments import listed
+from ..operators.wires import Wire, Wired, Wires, arranged, names_of, size_of
+
+Slots: TypeAlias = Sequence[tuple[str, str]]
+
+
+class Layout(Wired):
+    """A slot is the pair (wire into the call, wire back). Other wires are past or future."""
+
+    def __init__(self, wires: Wires, slots: Any) -> None:
+        self._wires = wires
+        if not isinstance(slots, list | tuple) or not all(
+            isinstance(slot, list | tuple) and len(slot) == 2 for slot in slots
+        ):
+            raise TypeError(f"`slots` must be a list of pairs of wire names, but got {slots!r}.")
+        self.slots: tuple[tuple[str, str], ...] = tuple((into, back) for into, back in slots)
+        used = self._named(name for slot in self.slots for name in slot)
+        self.into, self.back = used[::2], used[1::2]
+        for slot, into, back in zip(self.slots, self.into, self.back, strict=True):
+            if into.is_input or not back.is_input:
+                raise ValueError(
+                    f"A slot must be (an output, an input) of the supermap, but got {slot}. The "
+                    f"outputs are {listed(self.outputs)} and the inputs {listed(self.inputs)}."
+                )
+        self.past = tuple(wire for wire in self._side(True) if wire not in self.back)
+        self.future = tuple(wire for wire in self._side(False) if wire not in self.into)
+
+    @classmethod
+    def standard(cls, n: int, into: Any, back: Any, past: Any, future: Any) -> "Layout":
+        """The wires P, I1, O1, ..., F, from their factors. ``None`` leaves out P or F."""
+        slots = [(f"I{k}", f"O{k}") for k in range(1, n + 1)]
+        wires = [] if past is None else [Wire("P", tuple(past), True)]
+        for first, second in slots:
+            wires += [Wire(first, tuple(into), False), Wire(second, tuple(back), True)]
+        wires += [] if future is None else [Wire("F", tuple(future), False)]
+        return cls(arranged(wires), slots)
+
+    @property
+    def steps(self) -> list[tuple[list[str], list[str]]]:
+        """The inputs and outputs of each tooth, if the slots are called in turn."""
+        inputs = [names_of(self.past), *([wire.name] for wire in self.back)]
+        outputs = [*([wire.name] for wire in self.into), names_of(self.future)]
+        return list(zip(inputs, outputs, strict=True))
+
+    @property
+    def parallel_steps(self) -> list[tuple[list[str], list[str]]]:
+        """The inputs and outputs of the two teeth, if the slots are called at once."""
+        past, into, back, future = map(names_of, (self.past, self.into, self.back, self.future))
+        return [(past, into), (back, future)]
+
+    def size(self, names: Sequence[str]) -> int:
+        """The total dimension of the named wires."""
+        return size_of(self._named(names))

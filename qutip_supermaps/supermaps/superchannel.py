@@ -1,0 +1,233 @@
+"""Superchannels and superinstruments: maps from channels to channels and instruments."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import qutip
+
+from ..arguments import integer, listed
+from ..operators.choi import Choi
+from ..operators.instrument import Instrument
+from ..operators.linking import link
+from ..operators.qobjs import INPUT_TOLERANCE
+from ..operators.wires import names_of
+from .calls import Call, Caller, has_memory, plugged, read_calls, read_channels
+from .causal import CausalClass, General, Sequential, causal_class
+from .layout import Layout, Slots
+
+
+class Supermap(Caller):
+    """What superchannels and superinstruments share: slots, and a causal class."""
+
+    _layout: Layout
+
+    def _lay_out(self, layout: Layout) -> None:
+        self._layout, self._wires = layout, layout._wires
+
+    def _total(self) -> Choi:
+        raise NotImplementedError
+
+    @property
+    def slots(self) -> list[tuple[str, str]]:
+        """For each slot, the wire into the call and the wire back."""
+        return list(self._layout.slots)
+
+    def violation(self, cls: CausalClass | str, *, atol: float = 1e-5) -> str | None:
+        """Which condition of a causal class fails, where, and by how much; ``None`` if none."""
+        return causal_class(cls).failure(self._total(), self._layout, atol)
+
+    def belongs_to(self, cls: CausalClass | str, *, atol: float = 1e-5) -> bool:
+        """Whether the conditions of a causal class hold, relative to the operator's norm.
+
+        ``Sequential`` means sequential in the order of the slots.
+        """
+        return self.violation(cls, atol=atol) is None
+
+    def _require(self, cls: CausalClass, kind: str) -> None:
+        if failure := self.violation(cls, atol=INPUT_TOLERANCE):
+            raise ValueError(f"The operator is no {kind} with the slots {self.slots}: {failure}.")
+
+    def _read_all(self, calls: Sequence[Any]) -> dict[int, Call]:
+        read = dict(enumerate(read_calls(calls, self._layout)))
+        if has_memory(calls) and (failure := self._not_sequential()):
+            raise ValueError(
+                f"A comb can fill only a supermap that is sequential in the order of its slots, "
+                f"but {failure}."
+            )
+        return read
+
+    def _not_sequential(self) -> str | None:
+        return self.violation(Sequential, atol=INPUT_TOLERANCE)
+
+    def _read_some(self, channels: Mapping[int, Any]) -> dict[int, Call]:
+        if not isinstance(channels, Mapping):
+            raise TypeError(f"`channels` must map slot indices to channels, but got {channels!r}.")
+        for index in channels:
+            if integer("index", index, 0) >= len(self.slots):
+                raise ValueError(f"`index` must be below {len(self.slots)}, but got index={index}.")
+        return read_channels(channels, self._layout)
+
+    def _open_slots(self, calls: Mapping[int, Call]) -> Slots:
+        return [slot for k, slot in enumerate(self.slots) if k not in calls]
+
+    def _describe(self) -> str:
+        past, future = (
+            {wire.name: wire.dimension for wire in side}
+            for side in (self._layout.past, self._layout.future)
+        )
+        return f"past {past}, slots {self.slots}, future {future}"
+
+
+class Superchannel(Supermap):
+    """A map from channels in its slots to a channel from its past to its future.
+
+    Parameters
+    ----------
+    choi
+        Its Choi operator, which must be positive and in the class ``General``.
+    slots
+        Pairs (wire into the call, wire back): an output and an input of ``choi``.
+
+    Examples
+    --------
+    >>> switch = qs.quantum_switch(d=2)
+    >>> switch.belongs_to(qs.General), switch.belongs_to(qs.Sequential)
+    (True, False)
+    >>> switch(qt.sigmax(), qt.sigmaz()).dims
+    [[[2, 2], [2, 2]], [[2, 2], [2, 2]]]
+    """
+
+    _least_class = General
+
+    def __init__(self, choi: Choi, slots: Slots = ()) -> None:
+        self._choi: Choi | None = require_choi(choi, "choi")
+        self._lay_out(Layout(choi._wires, slots))
+        choi._positive_factor(f"A {type(self).__name__.lower()}")
+        self._require(self._least_class, type(self).__name__.lower())
+
+    @classmethod
+    def _of(cls, choi: Choi, slots: Slots) -> Self:
+        supermap = object.__new__(cls)
+        supermap._choi = choi
+        supermap._lay_out(Layout(choi._wires, slots))
+        return supermap
+
+    @property
+    def choi(self) -> Choi:
+        """The Choi operator."""
+        return self._total()
+
+    def _total(self) -> Choi:
+        assert self._choi is not None
+        return self._choi
+
+    def __call__(self, *calls: Any) -> qutip.Qobj:
+        """The channel that results from one channel in all slots, one in each, or a comb.
+
+        It is a density matrix if there is no past, and an effect if there is no future.
+        """
+        return self._filled(self._read_all(calls)).choi.to_qobj()
+
+    def fill(self, channels: Mapping[int, Any]) -> "Superchannel":
+        """The supermap with channels in the slots with these indices, counted from 0."""
+        return self._filled(self._read_some(channels))
+
+    def _filled(self, calls: Mapping[int, Call]) -> "Superchannel":
+        return self._of(link(self.choi, *plugged(calls, self._layout)), self._open_slots(calls))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._describe()})"
+
+
+class Superinstrument(Supermap, Mapping[Hashable, Choi]):
+    """A mapping from outcomes to positive Choi operators whose sum is a superchannel.
+
+    Calling it with channels gives an :class:`Instrument`.
+    """
+
+    def __init__(self, chois: Mapping[Hashable, Choi], slots: Slots = ()) -> None:
+        if not isinstance(chois, Mapping) or not chois:
+            raise TypeError(f"`chois` must map outcomes to Choi operators, but got {chois!r}.")
+        for outcome, choi in chois.items():
+            require_choi(choi, f"chois[{outcome!r}]")._positive_factor(f"Outcome {outcome!r}")
+        self._store(chois, slots)
+        self._require(General, "superinstrument")
+
+    def _store(self, chois: Mapping[Hashable, Choi], slots: Slots) -> None:
+        first = next(iter(chois.values()))
+        self._chois = {}
+        for outcome, choi in chois.items():
+            first._require_wires_of(choi)
+            same = choi._wires == first._wires
+            self._chois[outcome] = (
+                choi if same else Choi._of(first._wires, choi.full(names_of(first._wires)))
+            )
+        self._lay_out(Layout(first._wires, slots))
+
+    @classmethod
+    def _of(cls, chois: Mapping[Hashable, Choi], slots: Slots) -> Self:
+        supermap = object.__new__(cls)
+        supermap._store(chois, slots)
+        return supermap
+
+    def _total(self) -> Choi:
+        first, *rest = self._chois.values()
+        return sum(rest, first)
+
+    def superchannel(self) -> Superchannel:
+        """The sum over the outcomes."""
+        return Superchannel._of(self._total(), self.slots)
+
+    def __call__(self, *calls: Any) -> Instrument:
+        """The instrument that results from one channel in all slots, one in each, or a comb."""
+        return Instrument._of(self._filled(self._read_all(calls))._chois)
+
+    def fill(self, channels: Mapping[int, Any]) -> "Superinstrument":
+        """The superinstrument with channels in the slots with these indices, counted from 0."""
+        return self._filled(self._read_some(channels))
+
+    def _filled(self, calls: Mapping[int, Call]) -> "Superinstrument":
+        operands = plugged(calls, self._layout)
+        chois = {outcome: link(choi, *operands) for outcome, choi in self._chois.items()}
+        return self._of(chois, self._open_slots(calls))
+
+    def __getitem__(self, outcome: Hashable) -> Choi:
+        if outcome not in self._chois:
+            raise KeyError(f"There is no outcome {outcome!r}. The outcomes are {listed(self)}.")
+        return self._chois[outcome]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._chois)
+
+    def __len__(self) -> int:
+        return len(self._chois)
+
+    def __repr__(self) -> str:
+        return f"Superinstrument(outcomes {listed(self)}, {self._describe()})"
+
+
+def require_choi(value: Any, name: str) -> Choi:
+    """Refuse what is no Choi operator."""
+    if not isinstance(value, Choi):
+        raise TypeError(f"`{name}` must be a Choi, but got {type(value).__name__}.")
+    return value
+
+
+def repaired(chois: Mapping[Hashable, Choi], slots: Slots, cls: CausalClass) -> Superinstrument:
+    """A solver's answer, made valid to rounding: projected, then mixed with a little noise."""
+    rough = Superinstrument._of(chois, slots)
+    total, layout = rough._total(), rough._layout
+    correction = (cls.project(total, layout) - total._dense()) / len(rough)
+    matrices = {outcome: choi._dense() + correction for outcome, choi in rough.items()}
+    matrices = {outcome: (matrix + matrix.conj().T) / 2 for outcome, matrix in matrices.items()}
+    noise = 1 / (layout.size(list(layout.outputs)) * len(rough))
+    lack = max(0.0, *(-np.linalg.eigvalsh(np.real_if_close(m))[0] for m in matrices.values()))
+    share, identity = lack / (lack + noise), np.eye(len(correction))
+    return Superinstrument._of(
+        {
+            outcome: Choi._of(total._wires, (1 - share) * matrix + share * noise * identity)
+            for outcome, matrix in matrices.items()
+        },
+        slots,
+    )
