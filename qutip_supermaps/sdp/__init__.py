@@ -1,0 +1,1 @@
+"""Supermap-valued variables, the diamond norm, and all that calls a solver."""

@@ -1,0 +1,91 @@
+"""Cones, and the real coordinates in which their matrices are packed."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array
+
+
+@cache
+def triangle(order: int) -> tuple[Array, Array, Array]:
+    """The rows, columns and weights of a packed symmetric matrix.
+
+    PICOS and Clarabel both take the upper triangle column by column, with √2 off the diagonal.
+    """
+    column, row = np.tril_indices(order)
+    return row, column, np.where(row == column, 1, np.sqrt(2))
+
+
+@cache
+def unpacking(order: int, hermitian: bool = False) -> sparse.csr_array:
+    """The isometry from packed coordinates to a matrix, flattened row by row.
+
+    The imaginary parts of a Hermitian matrix follow the real ones.
+    """
+    row, column, weight = triangle(order)
+    value = np.where(row == column, 0.5, 1 / weight)
+    if hermitian:
+        off = row != column
+        row, column = np.r_[row, row[off]], np.r_[column, column[off]]
+        value = np.r_[value, 1j * value[off]]
+    places = np.r_[row * order + column, column * order + row]
+    index = np.tile(np.arange(len(row)), 2)
+    return sparse.csr_array((np.r_[value, value.conj()], (places, index)))
+
+
+def realification(order: int) -> sparse.csr_array:
+    """The map from a packed Hermitian A + iB to the packed symmetric [[A, −B], [B, A]]."""
+    flat = unpacking(order, True)
+    one, zero = sparse.eye_array(order), sparse.coo_array((order, order))
+    top, bottom = sparse.vstack([one, zero]), sparse.vstack([zero, one])
+    real = (sparse.kron(top, top) + sparse.kron(bottom, bottom)) @ flat.real
+    imaginary = (sparse.kron(bottom, top) - sparse.kron(top, bottom)) @ flat.imag
+    return unpacking(2 * order).T @ (real + imaginary)
+
+
+@dataclass(frozen=True)
+class Cones:
+    """A run of ``count`` equal cones: of one number, of a vector or of a matrix."""
+
+    kind: Literal["nonnegative", "second-order", "symmetric", "hermitian"]
+    order: int
+    count: int
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.kind in ("symmetric", "hermitian")
+
+    @property
+    def width(self) -> int:
+        """The number of coordinates of one cone."""
+        if self.kind == "symmetric":
+            return self.order * (self.order + 1) // 2
+        return self.order**2 if self.kind == "hermitian" else self.order
+
+    @property
+    def unpacking(self) -> sparse.csr_array:
+        if self.is_matrix:
+            return unpacking(self.order, self.kind == "hermitian")
+        return sparse.eye_array(self.order, format="csr")
+
+    def matrices(self, packed: Array) -> Array:
+        """The stack of matrices with these coordinates."""
+        flat = self.unpacking @ packed.reshape(self.count, self.width).T
+        return flat.T.reshape(self.count, self.order, self.order)
+
+    def shortfall(self, packed: Array) -> Array:
+        """An element of the cones whose addition brings ``packed`` into them."""
+        if self.kind == "nonnegative":
+            return np.maximum(-packed, 0)
+        if self.kind == "second-order":
+            vectors = packed.reshape(self.count, self.order)
+            missing = np.zeros_like(vectors)
+            missing[:, 0] = np.maximum(np.linalg.norm(vectors[:, 1:], axis=1) - vectors[:, 0], 0)
+            return missing.ravel()
+        values, vectors = np.linalg.eigh(self.matrices(packed))
+        negative = vectors * np.maximum(-values, 0)[:, None, :] @ vectors.conj().swapaxes(1, 2)
+        return (self.unpacking.conj().T @ negative.reshape(self.count, -1).T).real.T.ravel()

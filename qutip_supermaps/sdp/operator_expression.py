@@ -1,0 +1,135 @@
+"""Choi operators that depend affinely on PICOS variables."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array
+from ..limits import check_array
+from ..operators.choi import Choi
+from ..operators.wires import Wired, Wires, linked_wires, names_of, size_of
+from .expressions import affine
+
+
+class ChoiExpression(Wired):
+    """An operator on named wires that is affine in PICOS variables.
+
+    It can be linked with constants, added, scaled and traced like a :class:`Choi`.
+    :attr:`expression` hands it to PICOS.
+    """
+
+    __array_ufunc__ = None
+
+    def __init__(
+        self, wires: Wires, terms: Mapping[Any, Any], constant: Array | None = None
+    ) -> None:
+        self._wires = wires
+        #: For each variable, the sparse map from its coordinates to the matrix, row by row.
+        self._terms = dict(terms)
+        self._constant = np.zeros(size_of(wires) ** 2) if constant is None else constant
+
+    @property
+    def expression(self) -> Any:
+        """The PICOS expression of the matrix, on the inputs and then the outputs."""
+        size = size_of(self._wires)
+        order = np.arange(size**2).reshape(size, size).T.ravel()
+        terms = {variable: sparse.csr_array(m)[order] for variable, m in self._terms.items()}
+        constant = self._constant[order]
+        imaginary = [np.abs(m.data.imag).max(initial=0) for m in terms.values()]
+        if max([*imaginary, np.abs(constant.imag).max()]) < 1e-12:
+            terms, constant = {variable: m.real for variable, m in terms.items()}, constant.real
+        return affine(f"Choi({', '.join(names_of(self._wires))})", terms, constant, (size, size))
+
+    @property
+    def value(self) -> Choi:
+        """The operator at the variables' present values."""
+        flat = self._constant.astype(complex)
+        for variable, matrix in self._terms.items():
+            if not variable.valued:
+                raise ValueError("The expression has no value yet. Solve the problem first.")
+            flat = flat + matrix @ np.array(variable.internal_value).ravel()
+        return Choi._of(self._wires, flat.reshape(size_of(self._wires), -1))
+
+    def trace_out(self, *names: str) -> "ChoiExpression":
+        """The partial trace over the named wires."""
+        wires = self._named(names)
+        ends = tuple(type(wire)(wire.name, wire.factors, not wire.is_input) for wire in wires)
+        return self._link(Choi._of(ends, np.eye(size_of(ends))))
+
+    def relabel(self, mapping: Mapping[str, str]) -> "ChoiExpression":
+        """The same expression, with wires renamed from the keys to the values."""
+        return ChoiExpression(self._relabelled(mapping), self._terms, self._constant)
+
+    def __add__(self, other: Any) -> "ChoiExpression":
+        if isinstance(other, Number) and (other == 0 or not self._wires):
+            return ChoiExpression(self._wires, self._terms, self._constant + np.asarray(other))
+        if isinstance(other, Choi):
+            other = ChoiExpression(other._wires, {}, other._dense().ravel())
+        if not isinstance(other, ChoiExpression):
+            return NotImplemented
+        self._require_wires_of(other)
+        other, terms = other._reordered(self._wires), dict(self._terms)
+        for variable, matrix in other._terms.items():
+            terms[variable] = terms[variable] + matrix if variable in terms else matrix
+        return ChoiExpression(self._wires, terms, self._constant + other._constant)
+
+    __radd__ = __add__
+
+    def __mul__(self, scalar: Any) -> "ChoiExpression":
+        if not isinstance(scalar, Number):
+            return NotImplemented
+        terms = {variable: matrix * scalar for variable, matrix in self._terms.items()}
+        return ChoiExpression(self._wires, terms, self._constant * np.asarray(scalar))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, scalar: Any) -> "ChoiExpression":
+        return self * (1 / scalar)
+
+    def __neg__(self) -> "ChoiExpression":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "ChoiExpression":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "ChoiExpression":
+        return -self + other
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._signature()})"
+
+    def _linked(self, constants: Sequence[Choi], wires: Wires) -> "ChoiExpression":
+        result = self
+        for constant in constants:
+            result = result._link(constant)
+        return result._reordered(wires)
+
+    def _link(self, constant: Choi) -> "ChoiExpression":
+        """result[f g, f′ g′] = Σ self[f s, f′ s′] · constant[s g, s′ g′], for shared wires s."""
+        result = ChoiExpression(linked_wires([self, constant]), {})
+        ours, theirs = names_of(self._wires), names_of(constant._wires)
+        shared = [name for name in ours if name in theirs]
+        free, new = ([name for name in names if name not in shared] for names in (ours, theirs))
+        source, target = self._positions(free, shared), result._positions(free, new)
+        matrix = constant.full(shared + new).reshape((source.shape[1], target.shape[1]) * 2)
+        s, g, s2, g2 = entries = np.nonzero(matrix)
+        check_array(2 * len(s) * len(source) ** 2, "The link product with a variable")
+        rows = target[:, None, g] * target.size + target[None, :, g2]
+        columns = source[:, None, s] * source.size + source[None, :, s2]
+        values = np.broadcast_to(matrix[entries], rows.shape).ravel()
+        shape = target.size**2, source.size**2
+        return self._mapped(
+            result._wires, sparse.csr_array((values, (rows.ravel(), columns.ravel())), shape)
+        )
+
+    def _reordered(self, wires: Wires) -> "ChoiExpression":
+        index = self._positions(names_of(wires))
+        flat = (index[:, None] * len(index) + index).ravel()
+        return self._mapped(wires, sparse.eye_array(len(flat), format="csr")[flat])
+
+    def _mapped(self, wires: Wires, linear: Any) -> "ChoiExpression":
+        terms = {variable: linear @ matrix for variable, matrix in self._terms.items()}
+        return ChoiExpression(wires, terms, linear @ self._constant)
