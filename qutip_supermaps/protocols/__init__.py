@@ -1,0 +1,1 @@
+"""Explicit circuits and their simulation."""

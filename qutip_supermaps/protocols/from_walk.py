@@ -1,0 +1,173 @@
+"""The circuit of a walk, for any output dimension D."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments import Array
+from ..supermaps.layout import Layout
+from ..symmetry.schur import path_isometry
+from ..symmetry.young import Shape, parents, up
+from .branches import BlockBranch, Term, View
+from .circuit import Circuit
+from .goal import Goal
+from .operation import Operation, outcome_operations
+from .sectors import Memory, absorb, emit, finish, reset
+from .stage import Stage
+from .walk import Edge, Masses, Step, Walk, exact_shares
+
+
+@dataclass(frozen=True)
+class Round:
+    """One call of a sequential circuit.
+
+    ``exits[λ, ν][μ]`` are the amplitudes on the labels of the sector (μ, ν), which passes the
+    slot. ``arrivals[μ, ν′][ν]`` is what those labels hold on the edge (μ, ν′) afterwards.
+    """
+
+    exits: Mapping[Edge, Mapping[Shape, Array]]
+    arrivals: Mapping[Edge, Mapping[Shape, Array]]
+
+
+def isometry_layout(d: int, D: int, n: int, goal: Goal) -> Layout:
+    """The wires P, I1, O1, ..., and F if the goal has an output."""
+    return Layout.standard(n, [d], [D], past=[D], future=[d] if goal.decode else None)
+
+
+def last_shares(masses: Masses, d: int, goal: Goal) -> Mapping[Edge, float]:
+    """The share of each last edge that goes on to be decoded."""
+    return exact_shares(masses, d) if goal.decode == "exactly" else dict.fromkeys(masses, 1.0)
+
+
+def circuit_of_walk(walk: Walk, D: int, goal: Goal) -> Circuit:
+    """The explicit operations that realise a walk and end as the goal asks."""
+    shares = last_shares(walk.masses[walk.n], walk.d, goal)
+    if walk.steps is None:
+        return _parallel(walk, D, goal, shares)
+    rounds = [
+        _round(step, walk.masses[t], walk.masses[t + 1], walk.d)
+        for t, step in enumerate(walk.steps)
+    ]
+    return sequential_circuit(walk.d, D, rounds, goal, shares)
+
+
+def _round(step: Step, before: Masses, after: Masses, d: int) -> Round:
+    exits: dict[Edge, dict[Shape, Array]] = {edge: {} for edge in before}
+    for (lam, nu), y in before.items():
+        if nu in step.factors:
+            exits[lam, nu][nu] = step.factors[nu][:, parents(nu).index(lam)] / math.sqrt(y)
+    for (lam, nu, mu), s in step.passes.items():
+        exits[lam, nu][mu] = np.array([math.sqrt(s / before[lam, nu])])
+    return Round(exits, {edge: c for edge, c in step.arrivals(d).items() if edge in after})
+
+
+def sequential_circuit(
+    d: int, D: int, rounds: Sequence[Round], goal: Goal, shares: Mapping[Edge, float]
+) -> Circuit:
+    """Each tooth absorbs and resets after one call, and branches and emits before the next."""
+    edges = [Memory.of_edges(d, D, [((), (1,))], sink=False)]
+    edges += [Memory.of_edges(d, D, r.arrivals) for r in rounds]
+    passing = [
+        Memory(
+            d,
+            D,
+            {(mu, nu): len(a) for (_, nu), exits in r.exits.items() for mu, a in exits.items()},
+        )
+        for r in rounds
+    ]
+
+    def inputs(t: int) -> list[int]:
+        return [passing[t - 1].size, D] if t else [D]
+
+    def receive(t: int) -> list[Stage]:
+        if t == 0:
+            return []
+        arrivals = rounds[t - 1].arrivals
+        stage, labelled, offsets = absorb(passing[t - 1], arrivals.__contains__)
+        known = {edge: np.zeros(count) for edge, count in labelled.labels.items()}
+        for ((mu, nu), child), start in offsets.items():
+            c = arrivals[mu, child][nu]
+            known[mu, child][start : start + len(c)] = c
+        return [stage, reset(labelled, known, edges[t])]
+
+    def tooth(t: int) -> list[Stage]:
+        return [*receive(t), emit(edges[t], rounds[t].exits, passing[t])]
+
+    n = len(rounds)
+    teeth = [Operation(inputs(t), [passing[t].size, d], partial(tooth, t)) for t in range(n)]
+    endings = _endings(inputs(n), partial(receive, n), edges[n], goal, shares)
+    return Circuit(isometry_layout(d, D, n, goal), teeth, endings)
+
+
+def _endings(
+    inputs: list[int],
+    receive: Callable[[], list[Stage]],
+    edges: Memory,
+    goal: Goal,
+    shares: Mapping[Edge, float],
+) -> dict[Hashable, Operation]:
+    def build() -> dict[Hashable, list[Stage]]:
+        first = receive()
+        return {outcome: first + rest for outcome, rest in finish(edges, goal, shares).items()}
+
+    return outcome_operations(inputs, edges.d if goal.decode else 1, goal.outcomes, build)
+
+
+def _parallel(walk: Walk, D: int, goal: Goal, shares: Mapping[Edge, float]) -> Circuit:
+    """Prepare the probe along one tableau for each λ; absorb the outputs, and then the input."""
+    d, n, masses = walk.d, walk.n, walk.masses[walk.n]
+    q = {lam: y / float(up(lam, nu)) for (lam, nu), y in masses.items()}
+    copies = Memory(d, D, {(lam, ()): 1 for lam in q}, sink=False)
+    edges = Memory.of_edges(d, D, masses)
+
+    def prepare() -> list[Stage]:
+        terms = []
+        for lam, weight in q.items():
+            rows = path_isometry(_tableau(lam), d)
+            probe = math.sqrt(weight / rows.shape[0]) * sparse.coo_array(rows).reshape(-1, 1)
+            target = View(copies.start[lam, ()] * D * d**n, (rows.shape[0], D, d**n), (0, 2))
+            terms.append(Term(probe.tocsr(), View(0, (1, D), (0,)), target))
+        size = copies.size * D * d**n
+        return [Stage(D, size, [BlockBranch(terms, range(size))])]
+
+    def receive() -> list[Stage]:
+        size, memory = copies.size * D ** (n + 1), copies
+        source, target = (
+            View(0, (copies.size, D, D**n), (1,)),
+            View(0, (copies.size, D**n, D), (2,)),
+        )
+        reorder = BlockBranch(
+            [Term(sparse.eye_array(D, format="csr"), source, target)], range(size)
+        )
+        stages = [Stage(size, size, [reorder])]
+        # The labels are the tableaux, and `fixed` follows the one that each λ was prepared along.
+        paths, fixed = {lam: _tableau(lam) for lam in q}, dict.fromkeys(q, 0)
+        for t in range(n):
+            stage, memory, offsets = absorb(
+                memory, lambda _: True, waiting=D ** (n - t), sink=False
+            )
+            stages.append(stage)
+            for lam, path in paths.items():
+                fixed[lam] += offsets[(lam, path[t]), path[t + 1]]
+        stage, memory, offsets = absorb(memory, masses.__contains__)
+        known = {
+            (lam, nu): np.eye(1, count, fixed[lam] + offsets[(lam, lam), nu])[0]
+            for (lam, nu), count in memory.labels.items()
+        }
+        return [*stages, stage, reset(memory, known, edges)]
+
+    first = Operation([D], [copies.size * D, d**n], prepare)
+    endings = _endings([copies.size * D, D**n], receive, edges, goal, shares)
+    return Circuit(isometry_layout(d, D, n, goal), [first], endings, parallel=True, delayed=True)
+
+
+def _tableau(shape: Shape) -> list[Shape]:
+    """The chain of diagrams that fills the shape row by row."""
+    chain = [shape]
+    while chain[-1]:
+        chain.append(parents(chain[-1])[-1])
+    return chain[::-1]

@@ -1,0 +1,137 @@
+"""Single runs of a protocol, drawn through Kraus jumps, and their statistics."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import qutip
+
+from ..arguments import Array, listed
+from ..operators.qobjs import read_operator
+from .branches import Piece
+from .stage import Stage, draw
+from .states import Place, called
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The trajectories of :meth:`Protocol.sample`.
+
+    Attributes
+    ----------
+    outcomes, states
+        Each trajectory's outcome and output ket. Both are ``None`` for one lost in a call that
+        does not preserve the trace.
+    seeds
+        Each trajectory's seed. Passing them again repeats the run.
+    """
+
+    outcomes: tuple[Hashable, ...] = field(repr=False)
+    states: tuple[qutip.Qobj | None, ...] = field(repr=False)
+    seeds: list[Any] = field(repr=False)
+    _labels: tuple[Hashable, ...] = field(repr=False)
+
+    @property
+    def ntraj(self) -> int:
+        """The number of trajectories."""
+        return len(self.outcomes)
+
+    @property
+    def probabilities(self) -> dict[Hashable, float]:
+        """How often each outcome occurred."""
+        return {label: self.outcomes.count(label) / self.ntraj for label in self._labels}
+
+    @property
+    def standard_errors(self) -> dict[Hashable, float]:
+        """The standard error of each of the :attr:`probabilities`."""
+        return {
+            label: _mean([outcome == label for outcome in self.outcomes])[1]
+            for label in self._labels
+        }
+
+    def average_state(self, outcome: Hashable | None = None) -> qutip.Qobj:
+        """The mean output state, given an outcome or over all of them."""
+        kets = self._kets(outcome)
+        columns = np.hstack([ket.full() for ket in kets])
+        return qutip.Qobj(columns @ columns.conj().T / len(kets), dims=[kets[0].dims[0]] * 2)
+
+    def expect(self, observable: Any, outcome: Hashable | None = None) -> tuple[float, float]:
+        """An observable's mean and standard error, given an outcome or over all of them.
+
+        A ket stands for its projector, and so gives a fidelity.
+        """
+        matrix, kets = read_operator(observable, "observable")[0], self._kets(outcome)
+        if len(matrix) != kets[0].shape[0] or not np.allclose(matrix, matrix.conj().T):
+            raise ValueError(f"`observable` must be Hermitian and of dimension {kets[0].shape[0]}.")
+        return _mean([np.vdot(ket.full(), matrix @ ket.full()).real for ket in kets])
+
+    def _kets(self, outcome: Hashable | None) -> list[qutip.Qobj]:
+        pairs = zip(self.outcomes, self.states, strict=True)
+        kets = [ket for label, ket in pairs if ket is not None and outcome in (None, label)]
+        if not kets:
+            seen = listed(dict.fromkeys(self.outcomes))
+            raise ValueError(f"No trajectory has the outcome {outcome!r}. They have {seen}.")
+        return kets
+
+    def __str__(self) -> str:
+        errors = self.standard_errors
+        lines = [f"  {a}: {p:.4f} ± {errors[a]:.4f}" for a, p in self.probabilities.items()]
+        return "\n".join([f"{self.ntraj} trajectories", *lines])
+
+    __repr__ = __str__
+
+
+def _mean(values: Sequence[float]) -> tuple[float, float]:
+    error = np.std(values, ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.inf
+    return float(np.mean(values)), float(error)
+
+
+def read_seeds(seeds: Any, ntraj: int) -> list[Any]:
+    """One seed for each trajectory, by the rules of ``mcsolve``."""
+    Seed = np.random.SeedSequence
+    if not isinstance(seeds, list):
+        return (seeds if isinstance(seeds, Seed) else Seed(seeds)).spawn(ntraj)
+    if len(seeds) < ntraj:
+        raise ValueError(f"A list of `seeds` must have ntraj={ntraj} items, but has {len(seeds)}.")
+    return [s if isinstance(s, Seed | np.random.Generator) else Seed(s) for s in seeds[:ntraj]]
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a trajectory needs: the input's purification, the steps, and the endings."""
+
+    start: Array
+    steps: Sequence[Stage | tuple[Array, Place]]
+    endings: Mapping[Hashable, Sequence[Stage]]
+    output: int
+
+    def __call__(self, seeds: Sequence[Any]) -> list[tuple[Hashable, Array | None]]:
+        return [self._trajectory(np.random.default_rng(seed)) for seed in seeds]
+
+    def _trajectory(self, rng: np.random.Generator) -> tuple[Hashable, Array | None]:
+        piece = draw([Piece(np.arange(len(self.start)), self.start[:, :, None])], rng)
+        for step in self.steps:
+            if piece is None:
+                break
+            piece = (
+                step.jump(piece, rng)
+                if isinstance(step, Stage)
+                else draw([called(piece, *step)], rng)
+            )
+        if piece is None:
+            return None, None
+        images = {}
+        for outcome, stages in self.endings.items():
+            images[outcome] = [piece]
+            for stage in stages:
+                images[outcome] = stage.on_vectors(images[outcome])
+        left = rng.random()
+        for outcome, pieces in images.items():
+            weight = sum(image.weights().sum() for image in pieces)
+            if left < weight:
+                ket = draw([Piece(p.rows, p.data / np.sqrt(weight)) for p in pieces], rng)
+                return (outcome, ket.padded(np.arange(self.output))[:, 0]) if ket else (None, None)
+            left -= weight
+        return None, None
