@@ -1,0 +1,1 @@
+"""QuTiP's time evolution as channels and combs."""

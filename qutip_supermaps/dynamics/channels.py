@@ -1,0 +1,106 @@
+"""Channels and noisy encodings from a model of the dynamics."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import qutip
+
+from ..arguments import integer, real
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.qobjs import read_state, superoperator
+from ..operators.wires import dims_of
+from .evolution import evolve
+
+
+def evolution_channel(
+    model: Any,
+    duration: float,
+    c_ops: Any = None,
+    *,
+    start: float = 0.0,
+    args: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> qutip.Qobj:
+    """The superoperator of an evolution from ``start`` to ``start + duration``.
+
+    Parameters
+    ----------
+    model
+        A Hamiltonian or Liouvillian in any form that ``mesolve`` takes; a ``MESolver``,
+        ``SESolver``, ``BRSolver`` or ``HEOMSolver``; or a ``Propagator``. A HEOM bath starts
+        uncorrelated with the system.
+    c_ops, args, options
+        As for ``mesolve``. The default tolerances are 1e-10 (absolute) and 1e-8 (relative).
+
+    Examples
+    --------
+    >>> decay = qs.evolution_channel(qt.sigmaz(), 1.0, [qt.destroy(2)])
+    >>> round(decay(qt.fock_dm(2, 1)).full()[1, 1].real.item(), 6)
+    0.367879
+    """
+    start = real("start", start)
+    times = [start, start + real("duration", duration, 0)]
+    evolution = evolve(model, times, c_ops, args, options, from_state_only=True)
+    choi = evolution.maps[0][0, :, :, 0].transpose(2, 0, 3, 1)
+    return superoperator(choi, evolution.dims, evolution.dims)
+
+
+def noisy_encoding(
+    model: Any,
+    duration: float,
+    c_ops: Any = None,
+    *,
+    ancilla: Any,
+    trace_out: int | Sequence[int] = (),
+    start: float = 0.0,
+    args: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> qutip.Qobj:
+    """The superoperator that adds ancillas, evolves, and discards some subsystems.
+
+    Parameters
+    ----------
+    ancilla
+        The state of the model's last subsystems. The others are the input.
+    trace_out
+        The subsystems to discard afterwards, counted from 0.
+
+    The other parameters are those of :func:`evolution_channel`.
+
+    Examples
+    --------
+    >>> H = qt.tensor(qt.sigmax(), qt.sigmay())
+    >>> qs.noisy_encoding(H, 0.7, ancilla=qt.basis(2, 0)).dims
+    [[[2, 2], [2, 2]], [[2], [2]]]
+    """
+    rho, ancilla_dims = read_state(ancilla, "ancilla")
+    channel = evolution_channel(model, duration, c_ops, start=start, args=args, options=options)
+    dims = channel.dims[0][0]
+    count = len(leading_dims(dims, ancilla_dims, "ancilla"))
+    indices = trace_out if isinstance(trace_out, list | tuple | range) else [trace_out]
+    dropped = [integer("trace_out", index, 0) for index in indices]
+    if len(set(dropped)) < len(dropped) or not set(dropped) < set(range(len(dims))):
+        raise ValueError(
+            f"`trace_out` must list distinct subsystems of {dims} and keep one, not {trace_out}."
+        )
+    inputs, outputs = ([f"{side} {k}" for k in range(len(dims))] for side in ("in", "out"))
+    state = Choi(rho, outputs=dict(zip(inputs[count:], dims[count:], strict=True)))
+    encoding = link(state, Choi.from_channel(channel, inputs, outputs))
+    encoding = encoding.trace_out(*(outputs[k] for k in dropped))
+    return superoperator(encoding.full(), dims[:count] or [1], dims_of(encoding._side(False)))
+
+
+def leading_dims(dims: list[int], trailing: list[int], name: str) -> list[int]:
+    """The subsystems before those that a state with the dims ``trailing`` is on."""
+    for count in range(len(dims), -1, -1):
+        if math.prod(dims[count:]) == math.prod(trailing) and trailing in (
+            dims[count:],
+            [math.prod(trailing)],
+        ):
+            return dims[:count]
+    raise ValueError(
+        f"`{name}` must be a state of the last subsystems of the model's dims {dims}, "
+        f"but has dims {trailing}."
+    )

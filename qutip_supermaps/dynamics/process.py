@@ -1,0 +1,141 @@
+"""Process tensors: the combs of a system whose environment remembers."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import entr
+
+from ..arguments import Array
+from ..limits import check_array
+from ..operators.channels import as_channel, sizes
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.qobjs import positive_factor, read_state
+from ..operators.wires import Wire
+from ..supermaps.comb import Comb
+from .channels import leading_dims
+from .evolution import evolve, read_times
+
+
+class ProcessTensor(Comb):
+    """A comb whose teeth are the steps of an evolution; see :func:`process_tensor`."""
+
+    def teeth(self, *, cutoff: float | None = None) -> list[Choi]:
+        """The steps, joined by the environment. A HEOM's are linear maps and not channels.
+
+        With ``cutoff``, they are the isometric teeth of :meth:`Comb.teeth` instead, which need the
+        whole Choi operator.
+        """
+        return list(self._chain()) if cutoff is None else super().teeth(cutoff=cutoff)
+
+
+def process_tensor(
+    model: Any,
+    times: Any,
+    c_ops: Any = None,
+    *,
+    environment: Any = None,
+    encoding: Any = None,
+    args: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> ProcessTensor:
+    """The multi-time :class:`Comb` of a system and its environment.
+
+    Step k takes the wire ``"Ik"`` to ``"Ok"``, from ``times[k - 1]`` to ``times[k]``. Call the comb
+    with the controls between the steps, or pass it to a protocol so that each step is one call. It
+    is kept as teeth, so its cost is linear in the number of steps.
+
+    Parameters
+    ----------
+    model, c_ops, args, options
+        As for :func:`evolution_channel`: a model of (system ⊗ environment), or a ``HEOMSolver``.
+    environment
+        The initial state of the model's last subsystems, which are never touched. Without it, and
+        without a hierarchy, the process is Markovian.
+    encoding
+        A channel into the system that acts at the start of every step.
+
+    Examples
+    --------
+    A flip half-way undoes a static spin bath:
+
+    >>> H, bath = qt.tensor(qt.sigmaz(), qt.sigmaz()), qt.maximally_mixed_dm(2)
+    >>> process = qs.process_tensor(H, [0, 0.4, 0.8], environment=bath)
+    >>> round(qs.channel_fidelity(process(qt.sigmax()), qt.sigmax()), 6)
+    1.0
+    """
+    bath, bath_dims = read_state(np.eye(1) if environment is None else environment, "environment")
+    evolution = evolve(model, read_times(times), c_ops, args, options)
+    dims = (
+        evolution.dims
+        if environment is None
+        else leading_dims(evolution.dims, bath_dims, "environment")
+    )
+    if not dims:
+        raise ValueError(f"`environment` must leave a system, but is on all of {evolution.dims}.")
+    if encoding is not None:
+        encoding = as_channel(encoding, "encoding", may_lose=True)
+        if sizes(encoding)[1] != math.prod(dims):
+            raise ValueError(
+                f"`encoding` must map into the system's dims {dims}, "
+                f"but maps into dimension {sizes(encoding)[1]}."
+            )
+    levels, count = len(evolution.maps[0]), len(evolution.maps)
+    # A hierarchy's levels are stored as the entries of a square matrix, so that it is a wire.
+    side = math.isqrt(levels - 1) + 1
+    top, memory = np.eye(side, 1) @ np.eye(1, side), side * len(bath)
+    matrices: dict[int, Array] = {}
+    teeth = []
+    for k, step in enumerate(evolution.maps, 1):
+        if id(step) not in matrices:
+            matrices[id(step)] = _tooth(step, side, len(bath))
+        wires = (
+            Wire(f"E{k - 1}", (memory,), True),
+            Wire(f"I{k}", tuple(dims), True),
+            Wire(f"E{k}", (memory,), False),
+            Wire(f"O{k}", tuple(dims), False),
+        )
+        tooth = Choi._of(wires, matrices[id(step)])
+        if encoding is not None:
+            tooth = link(encoding.relabel({"in": f"I{k}"}), tooth.relabel({f"I{k}": "out"}))
+        if k == 1:
+            tooth = link(Choi(np.kron(top, bath), outputs={"E0": memory}), tooth)
+        if k == count:
+            tooth = link(tooth, Choi(np.kron(top, np.eye(len(bath))), inputs={f"E{k}": memory}))
+        teeth.append(tooth)
+    slots = [(f"O{k}", f"I{k + 1}") for k in range(1, count)]
+    return ProcessTensor._of_teeth(teeth, slots, channels=levels == 1)
+
+
+def _tooth(step: Array, side: int, bath: int) -> Array:
+    """The Choi matrix on (memory, system) in and out, where the memory is (hierarchy, bath)."""
+    levels, size = step.shape[:2]
+    check_array((side * size) ** 4, "A tooth of the process tensor")
+    padded = np.zeros((side**2, size, size) * 2, complex)
+    padded[:levels, :, :, :levels] = step
+    tensor = padded.reshape((side, side, size // bath, bath, size // bath, bath) * 2)
+    return np.einsum("hHseSEgGtfTF->gfthesGFTHES", tensor).reshape((side * size) ** 2, -1)
+
+
+def non_markovianity(comb: Comb) -> float:
+    """The relative entropy, in bits, of a process from the nearest Markovian one.
+
+    That is the product of its steps' marginals, so this is the mutual information among the steps
+    in the normalised Choi operator (Pollock et al., Phys. Rev. Lett. 120, 040405). It builds that
+    operator, whose size is exponential in the number of steps.
+    """
+    if not isinstance(comb, Comb):
+        raise TypeError(f"`comb` must be a Comb, but got {type(comb).__name__}.")
+    choi, names = comb.choi, {*comb.inputs, *comb.outputs}
+    parts = [
+        choi.trace_out(*(names - {*inputs, *outputs})) for inputs, outputs in comb._layout.steps
+    ]
+    return max(0.0, sum(map(_entropy, parts)) - _entropy(choi))
+
+
+def _entropy(choi: Choi) -> float:
+    factor = positive_factor(choi._dense(), "A process must be completely positive")
+    weights = np.sum(np.abs(factor) ** 2, axis=0)
+    return float(entr(weights / weights.sum()).sum() / math.log(2))

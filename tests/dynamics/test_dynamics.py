@@ -1,0 +1,296 @@
+import numpy as np
+import pytest
+import qutip as qt
+from helpers import CIRCUITS, cliffords, close, damping, same_instrument
+from qutip.solver.heom import BosonicBath, FermionicBath, HEOMSolver
+
+import qutip_supermaps as qs
+
+X, Y, Z = qt.sigmax(), qt.sigmay(), qt.sigmaz()
+TIGHT = {"atol": 1e-12, "rtol": 1e-10}
+DRIVEN = [Z, [Y, lambda t, w: np.cos(w * t)]]
+RHO = qt.rand_dm(2, seed=1)
+
+
+def dephasing_solver(H=0 * Z, depth=10):
+    """A bath with the correlation function 0.1 exp(−t/2)."""
+    return HEOMSolver(
+        H, BosonicBath(Z, [0.1], [0.5], [], []), depth, options={"progress_bar": False}
+    )
+
+
+def test_a_channel_is_what_mesolve_does():
+    decay = [0.4 * qt.destroy(2)]
+    for c_ops in decay, []:
+        channel = qs.evolution_channel(DRIVEN, 1.5, c_ops, start=0.7, args={"w": 2})
+        expected = qt.mesolve(
+            DRIVEN, RHO, [0.7, 2.2], c_ops, args={"w": 2}, options=TIGHT
+        ).final_state
+        assert close(channel(RHO), expected, 1e-7)
+        propagator = qt.Propagator(DRIVEN, c_ops=c_ops, args={"w": 2})
+        assert close(qs.evolution_channel(propagator, 1.5, start=0.7), channel, 1e-4)
+    assert close(
+        qs.evolution_channel(qt.liouvillian(Y, decay), 2),
+        (2 * qt.liouvillian(Y, decay)).expm(),
+        1e-7,
+    )
+    assert close(qs.evolution_channel(qt.SESolver(Y), 2), qt.to_super((-2j * Y).expm()), 1e-5)
+    assert qs.evolution_channel(Y, 0) == qt.to_super(qt.qeye(2))
+
+
+def test_bloch_redfield_and_heom_channels():
+    redfield = qt.BRSolver(
+        Z + 0.3 * Y, [(X, qt.coefficient(lambda t, w: 0.2 * (w > 0), args={"w": 0}))]
+    )
+    for solver in redfield, dephasing_solver(Y + 0.5 * Z, 6):
+        expected = solver.run(RHO, [0, 2]).states[-1]
+        assert close(qs.evolution_channel(solver, 2)(RHO), expected, 1e-5)
+
+
+def test_a_noisy_encoding_adds_evolves_and_discards():
+    H, ancilla = qt.rand_herm([2, 3, 2], seed=2), qt.rand_dm([3, 2], seed=3)
+    c_ops = [0.3 * qt.rand_unitary([2, 3, 2], seed=4)]
+    encoding = qs.noisy_encoding(H, 0.8, c_ops, ancilla=ancilla, trace_out=[0])
+    expected = qt.mesolve(H, qt.tensor(RHO, ancilla), [0, 0.8], c_ops, options=TIGHT).final_state
+    assert encoding.dims == [[[3, 2], [3, 2]], [[2], [2]]]
+    assert close(encoding(RHO), expected.ptrace([1, 2]), 1e-7)
+
+
+def test_what_qutip_returns_at_its_default_tolerances_is_accepted():
+    task, H = qs.IsometryInversion(d=2, D=2, n=4), 2 * X + Y
+    protocol = task.protocol()
+    for t in 1, 20:
+        U = qt.propagator(H, t)
+        assert not close(U.dag() @ U, np.eye(2), 1e-9)
+        for call in U, qt.propagator(H, t, [1e-9 * Z]):
+            assert task.score(protocol(call), U) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_markovian_process_is_the_product_of_its_channels():
+    times, c_ops = [0, 0.5, 0.5, 1.4], [0.5 * qt.destroy(2)]
+    process = qs.process_tensor(DRIVEN, times, c_ops, args={"w": 3})
+    steps = [
+        qs.Choi.from_channel(
+            qt.propagator(DRIVEN, times[k - 1 : k + 1], c_ops, args={"w": 3}, options=TIGHT)[-1],
+            f"I{k}",
+            f"O{k}",
+        )
+        for k in (1, 2, 3)
+    ]
+    assert process.choi.isclose(qs.link(*steps), atol=1e-7)
+    assert qs.non_markovianity(process) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_process_with_controls_is_the_joint_evolution():
+    H, bath, c_ops = (
+        qt.rand_herm([2, 3], seed=1),
+        qt.rand_dm(3, seed=2),
+        [0.4 * qt.tensor(qt.qeye(2), qt.destroy(3))],
+    )
+    times, control = np.linspace(0, 3, 61), qt.rand_unitary(2, seed=3)
+    process, rho = qs.process_tensor(H, times, c_ops, environment=bath), qt.tensor(RHO, bath)
+    for k in range(60):
+        pulse = qt.tensor(control if k else qt.qeye(2), qt.qeye(3))
+        rho = qt.mesolve(H, pulse @ rho @ pulse.dag(), [0, 0.05], c_ops, options=TIGHT).final_state
+    assert close(process(control)(RHO), rho.ptrace(0), 1e-6)
+    assert len(process.teeth()) == 60
+    with pytest.raises(qs.SizeLimitError):
+        _ = process.choi
+
+
+def test_an_echo_undoes_a_static_bath_and_the_best_control_does_too():
+    H, bath = qt.tensor(Z, qt.jmat(1, "z")), qt.maximally_mixed_dm(3)
+    process = qs.process_tensor(H, [0, 0.6, 1.2], environment=bath)
+    step = qs.noisy_encoding(H, 0.6, ancilla=bath, trace_out=1)
+    coherence = (1 + 2 * np.cos(1.2)) / 3
+    assert qs.channel_fidelity(process(X), X) == pytest.approx(1, abs=1e-6)
+    assert qs.channel_fidelity(step @ qt.to_super(X) @ step, X) == pytest.approx(
+        (1 + coherence**2) / 2, abs=1e-6
+    )
+    assert qs.non_markovianity(process) > 0.1
+    assert qs.NoiseProtection(process, target=X).optimize("seq").value == pytest.approx(1, abs=1e-6)
+
+
+def test_the_best_control_beats_the_echo_in_a_bath_that_decays():
+    one = qt.qeye(2)
+    H, c_ops = qt.tensor(Z, Z) + 0.4 * qt.tensor(Y, X), [0.5 * qt.tensor(one, qt.destroy(2))]
+    process = qs.process_tensor(H, [0, 0.4, 0.8, 1.2], c_ops, environment=qt.maximally_mixed_dm(2))
+    task = qs.NoiseProtection(process)
+    best = task.optimize("seq").value
+    assert best > qs.channel_fidelity(process(X, X), one) + 1e-3
+    assert qs.channel_fidelity(process(task.control()), one) == pytest.approx(best, abs=1e-6)
+
+
+def test_non_markovianity_of_a_perfect_memory():
+    """The second step returns the first step's input, so two qubits are maximally entangled."""
+    teeth = [
+        qs.link(qs.Choi.from_channel(qt.qeye(2), "I1", "M"), qs.Choi.from_state(RHO, "O1")),
+        qs.link(qs.Choi.from_channel(qt.qeye(2), "M", "O2"), qs.Choi.from_effect(qt.qeye(2), "I2")),
+    ]
+    assert qs.non_markovianity(qs.Comb.from_teeth(teeth, [("O1", "I2")])) == pytest.approx(2)
+
+
+def test_heom_dephasing_matches_the_analytic_decay():
+    def g(t):
+        return 0.1 * (0.5 * t - 1 + np.exp(-0.5 * t)) / 0.25
+
+    t, plus = 1.3, (qt.basis(2, 0) + qt.basis(2, 1)).unit().proj()
+    process = qs.process_tensor(dephasing_solver(), [0, t, 2 * t])
+    assert qt.expect(X, process(qt.qeye(2))(plus)) == pytest.approx(np.exp(-4 * g(2 * t)), abs=1e-6)
+    assert qt.expect(X, process(X)(plus)) == pytest.approx(
+        np.exp(-4 * (4 * g(t) - g(2 * t))), abs=1e-6
+    )
+    assert process.belongs_to(qs.Sequential)
+    assert qs.non_markovianity(process) > 0.01
+    with pytest.raises(ValueError, match="completely positive"):
+        process.teeth()[0].kraus()
+
+
+def test_a_heom_process_with_complex_dynamics_matches_the_solver():
+    solver = HEOMSolver(
+        Y + 0.4 * Z,
+        qt.solver.heom.DrudeLorentzBath(Z + 0.3 * Y, 0.05, 1, 1, 1),
+        3,
+        options={"progress_bar": False},
+    )
+    process = qs.process_tensor(solver, [0, 0.5, 1.0, 1.7])
+    assert close(process(qt.qeye(2))(RHO), solver.run(RHO, [0, 1.7]).states[-1], 1e-5)
+
+
+@pytest.mark.parametrize("cls", CIRCUITS)
+def test_one_bath_persists_across_a_protocols_calls(cls):
+    protocol, U = qs.IsometryInversion(d=2, D=2, n=2).protocol(cls), qt.rand_unitary(2, seed=1)
+    fields = np.array([1.0, -0.4, 0.2])
+    static = qs.process_tensor(
+        qt.tensor(Y, qt.qdiags(fields, 0)),
+        [0, 0.5, 1],
+        environment=qt.maximally_mixed_dm(3),
+        encoding=U,
+    )
+    assert close(
+        protocol(static)["S"],
+        sum(protocol((-0.5j * b * Y).expm() @ U)["S"] for b in fields) / 3,
+        1e-6,
+    )
+    heom = qs.process_tensor(dephasing_solver(Y, 6), [0, 0.5, 1])
+    assert same_instrument(
+        protocol(heom), protocol.superinstrument()(qs.Comb(heom.choi, heom.slots)), 1e-6
+    )
+    with pytest.raises(ValueError, match="HEOM"):
+        protocol.sample(heom, RHO)
+
+
+def test_noisy_calls_match_mesolve_of_memory_and_system():
+    protocol, V = (
+        qs.IsometryAdjointation(d=2, D=3, n=2).protocol(),
+        qs.rand_isometry(d=2, D=3, seed=1),
+    )
+    H, jump, rho = qt.rand_herm(3, seed=2), 0.4 * qt.destroy(3), qt.rand_dm(3, seed=3)
+    instrument = protocol(qs.evolution_channel(H, 0.3, [jump]) @ qt.sprepost(V, V.dag()))
+    state = rho
+    for operation in protocol.channels[:-1]:
+        memory = qt.qeye(operation.output_dims[0])
+        state = sum(
+            K @ state @ K.dag() for K in (qt.tensor(memory, V) @ K for K in operation.kraus())
+        )
+        joint = [qt.tensor(memory, operator).to("csr") for operator in (H, jump)]
+        state = qt.mesolve(joint[0], state, [0, 0.3], joint[1:], options=TIGHT).final_state
+    for outcome, operation in protocol.channels[-1].items():
+        assert close(
+            instrument[outcome](rho), sum(K @ state @ K.dag() for K in operation.kraus()), 1e-7
+        )
+
+
+def test_error_detection_on_a_two_qubit_code_under_damping():
+    task, V = qs.ErrorDetection(d=2, D=4, n=3), qs.rand_isometry(d=2, D=[2, 2], seed=1)
+    protocol, one = task.protocol(), qt.qeye(2)
+    rejections = []
+    for rate in 0, 0.01, 0.02:
+        c_ops = [
+            rate**0.5 * qt.tensor(*pair) for pair in ((qt.destroy(2), one), (one, qt.destroy(2)))
+        ]
+        instrument = protocol(
+            qs.evolution_channel(0 * c_ops[0], 1, c_ops) @ qt.sprepost(V, V.dag())
+        )
+        assert instrument.povm()["I"].dims == [[2, 2], [2, 2]]
+        errors = task.errors(instrument, V)
+        assert errors.false_acceptance == pytest.approx(0.5, abs=1e-7 + 2 * rate)
+        rejections.append(errors.false_rejection)
+    assert rejections[0] < 1e-10
+    assert rejections[2] == pytest.approx(2 * rejections[1], rel=0.05)
+    assert rejections[1] > 1e-3
+
+
+def test_designing_for_the_noise():
+    noise = damping(0.3)
+    task = qs.NoisyInversion(noise, d=2, n=1)
+    result, plain = task.optimize("seq"), qs.IsometryInversion(d=2, D=2, n=1)
+
+    def mean(protocol, before):
+        runs = [
+            (
+                protocol([K @ U for K in noise])["S"],
+                qs.Choi.from_channel([K @ U for K in before]).to_qobj(),
+            )
+            for U in cliffords()
+        ]
+        return np.mean([qs.channel_fidelity(undo @ encode, qt.qeye(2)) for undo, encode in runs])
+
+    assert mean(result.protocol(), [np.eye(2)]) == pytest.approx(result.value, abs=1e-6)
+    assert mean(plain.protocol(), [np.eye(2)]) <= result.value + 1e-7
+    listed = qs.ChannelInversion([[K @ U for K in noise] for U in cliffords()], n=1).optimize("seq")
+    assert mean(listed.protocol(), noise) == pytest.approx(listed.value, abs=1e-6)
+    averaged = qs.NoisyInversion(noise, d=2, n=1, noisy_input=True).optimize("seq")
+    assert averaged.value == pytest.approx(listed.value, abs=1e-6)
+
+
+def test_telling_two_lindbladians_apart():
+    rates = 0.2, 0.9
+    channels = [qs.evolution_channel(Z, 1, [(rate / 2) ** 0.5 * Z]) for rate in rates]
+    value = qs.ChannelDiscrimination(channels, n=1).optimize("seq").value
+    assert value == pytest.approx(0.5 + (np.exp(-0.2) - np.exp(-0.9)) / 4, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("action", "error", "cause"),
+    [
+        (
+            lambda: qs.evolution_channel(Z, 1, [qt.destroy(3)]),
+            ValueError,
+            r"c_ops\[0\]` must have the dims",
+        ),
+        (lambda: qs.evolution_channel(Z, -1), ValueError, "`duration`"),
+        (lambda: qs.evolution_channel("Z", 1), TypeError, "`model`"),
+        (lambda: qs.evolution_channel(qt.MESolver(Z), 1, [X]), ValueError, "`c_ops`"),
+        (
+            lambda: qs.evolution_channel(1e4 * X, 100, options={"nsteps": 5}),
+            qs.IntegrationError,
+            "failed",
+        ),
+        (lambda: qs.evolution_channel([[X, lambda t: np.nan]], 1), qs.IntegrationError, "failed"),
+        (lambda: qs.process_tensor(Z, [0, 2, 1]), ValueError, "must not decrease"),
+        (
+            lambda: qs.process_tensor(qt.tensor(Z, Z), [0, 1], environment=qt.basis(3)),
+            ValueError,
+            "`environment`.*dims",
+        ),
+        (lambda: qs.process_tensor(Z, [0, 1], encoding=qt.qeye(3)), ValueError, "`encoding`"),
+        (
+            lambda: qs.noisy_encoding(qt.tensor(Z, Z), 1, ancilla=RHO, trace_out=[2]),
+            ValueError,
+            "`trace_out`",
+        ),
+        (lambda: qs.noisy_encoding(qt.tensor(Z, Z), 1, ancilla=2 * RHO), ValueError, "trace 1"),
+        (
+            lambda: qs.evolution_channel(
+                HEOMSolver(Z, FermionicBath(qt.destroy(2), [1], [1], [1], [1]), 1), 1
+            ),
+            ValueError,
+            "fermionic",
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*zvode")
+def test_errors_name_the_cause(action, error, cause):
+    with pytest.raises(error, match=cause):
+        action()
