@@ -1,0 +1,1 @@
+"""The three formulations of a task as a semidefinite program, and certificates."""

@@ -1,0 +1,1 @@
+"""The paper's formulation: the blocks of operators that commute with U(d) × U(D)."""

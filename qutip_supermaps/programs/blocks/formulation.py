@@ -1,0 +1,206 @@
+"""The paper's semidefinite programs (appendix E), primal and dual.
+
+The unknowns are the blocks of C_a times the left multiplicities, or those of W times the right
+ones. Where the paper has an equality Tr(C_a N) = 0 with N ⪰ 0, the blocks are restricted to the
+kernel of N. The optimum is the same, but it is attained in the dual, and solvers find it.
+"""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...arguments import Array
+from ...limits import check_array
+from ...operators.choi import Choi
+from ...operators.wires import names_of, size_of
+from ...protocols.from_supermap import protocol_of_solution
+from ...protocols.protocol import Protocol
+from ...sdp.cones import unpacking
+from ...sdp.rank import independent_rows, sparse_kernel
+from ...sdp.solving import Solution
+from ...supermaps.causal import CausalClass, General, Parallel, Sequential
+from ...supermaps.layout import Layout
+from ...supermaps.superchannel import Superinstrument
+from ..formulation import Arrays, Formulation, Program
+from ..rows import EQUAL, ONE, Rows
+from .commutant import Commutant, cleaned
+from .statements import BlockStatement
+
+
+@dataclass(frozen=True)
+class Blocks(Formulation):
+    """The primal for parallel and sequential strategies unless ``dual``, and else the dual."""
+
+    statement: Callable[[], BlockStatement]
+    dual: bool = False
+
+    def supports(self, cls: CausalClass) -> bool:
+        return cls in (Parallel, Sequential, General)
+
+    def program(self, cls: CausalClass) -> Program:
+        return (_dual if self.dual or cls is General else _primal)(self.statement(), cls)
+
+    def protocol(self, cls: CausalClass, arrays: Arrays) -> Protocol:
+        task = self.statement()
+        layout, left, right = task.layout, task.commutant.left, task.commutant.right
+        size = size_of(layout._wires)
+        check_array(4 * size**2, "The strategy's Choi operators")
+        index = np.argsort(layout._positions(left.wires + right.wires))
+        chois = {}
+        for outcome, X in zip(task.outcomes, arrays["coefficients"], strict=True):
+            c = X.reshape(len(left.weights), -1) / left.weights[:, None]
+            matrix = np.einsum("ab,axX,byY->xyXY", c, left.units(), right.units(), optimize=True)
+            choi = Choi._of(layout._wires, matrix.reshape(size, size)[np.ix_(index, index)] + 0j)
+            chois[outcome] = _symmetrised(choi, layout) if cls is General else choi
+        return protocol_of_solution(Superinstrument._of(chois, layout.slots), cls)
+
+
+def _supports(task: BlockStatement, outcome: Hashable) -> Iterator[tuple[int, Any]]:
+    """For each block, the order of X in Q X Qᵀ, and the map from the packed X to the vector."""
+    for _, _, places in task.commutant.blocks():
+        Q = sparse.eye_array(len(places), format="csr")
+        if outcome in task.forbidden:
+            Q = sparse_kernel(task.forbidden[outcome][places])
+        if Q.shape[1]:
+            yield (
+                Q.shape[1],
+                _placed(places, task.commutant.size, sparse.kron(Q, Q, "csr"), Q.shape[1]),
+            )
+
+
+def _placed(places: Array, size: int, flat: Any, order: int) -> Any:
+    entries = sparse.coo_array(flat @ unpacking(order))
+    return sparse.csc_array(
+        (entries.data, (places.ravel()[entries.row], entries.col)), (size, entries.shape[1])
+    )
+
+
+def _equalities(rows: Rows, matrix: Any) -> None:
+    matrix = sparse.csr_array(matrix)
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    matrix = sparse.diags_array(1 / np.where(largest > 0, largest, 1)) @ matrix
+    rows.add_matrix(EQUAL, matrix[independent_rows(matrix)])
+
+
+def _primal(task: BlockStatement, cls: CausalClass) -> Program:
+    commutant, layout, rows = task.commutant, task.layout, Rows("C")
+    spans, embeddings = {}, {}
+    for outcome in task.outcomes:
+        start, parts = rows.size, [sparse.csc_array((commutant.size, 0))]
+        for order, embedding in _supports(task, outcome):
+            rows.add(order, rows.unknowns(embedding.shape[1])[:, None], np.ones(1))
+            parts.append(embedding)
+        spans[outcome], embeddings[outcome] = (
+            np.arange(start, rows.size),
+            sparse.hstack(parts, "csr"),
+        )
+    scale = sparse.diags_array(1 / commutant.weights(left=True))
+    total = scale @ sparse.hstack(list(embeddings.values()), "csr")
+    for condition in cls.conditions(layout):
+        (group,) = condition.groups
+        _equalities(rows, commutant.signalling(group, condition.traced) @ total)
+    nothing = commutant.without(names_of(layout._wires))
+    trace = float(size_of(layout._side(False))) * commutant.average(nothing) @ total
+    rows.add_matrix(EQUAL, trace, -np.ones(1))
+
+    merits = [(spans[outcome], omega @ embeddings[outcome]) for outcome, omega in task.merits]
+    index, cost = merits[0]
+    if len(merits) > 1:
+        least = rows.unknowns(1)
+        rows.add(1, least[None], np.ones(1))
+        for index, cost in merits:
+            rows.add(1, np.r_[index, least][None], np.r_[cost, -1][None])
+        index, cost = least, np.ones(1)
+    problem = rows.problem(f"{cls} merit", "max", index, cost, task.complement)
+
+    def read(solution: Solution) -> Arrays:
+        x = solution.values(rows.variable)
+        return {"coefficients": np.array([embeddings[a] @ x[spans[a]] for a in task.outcomes])}
+
+    return Program(problem, read)
+
+
+def _dual(task: BlockStatement, cls: CausalClass) -> Program:
+    """Minimise Tr W/dⁿ, with W ⊗ 1_F ⪰ Σ θ Ω on each outcome's support."""
+    commutant, layout, rows = task.commutant, task.layout, Rows("W")
+    marginal = commutant.without(names_of(layout.future))
+    blocks = [places for _, _, places in marginal.blocks()]
+    scaled = sparse.hstack(
+        [_placed(p, marginal.size, sparse.eye_array(p.size), len(p)) for p in blocks], "csr"
+    )
+    unknowns = rows.unknowns(scaled.shape[1])
+    W = sparse.diags_array(1 / marginal.weights(left=False)) @ scaled
+    _equalities(
+        rows,
+        sparse.vstack(
+            [sparse.csr_array((1, marginal.size)), *_dual_conditions(marginal, layout, cls)]
+        )
+        @ W,
+    )
+    bound = sparse.diags_array(commutant.weights(left=False)) @ commutant.extension(marginal) @ W
+
+    # The merits have the weights 1, or θ and 1 − θ.
+    weights = [(0.0, 1.0)]
+    theta = rows.unknowns(len(task.merits) - 1)
+    if len(theta):
+        weights = [(1.0, 0.0), (-1.0, 1.0)]
+        rows.add(1, np.array([[*theta, ONE]]), np.array(weights))
+    handles = []
+    for outcome in task.outcomes:
+        slope, constant = sum(
+            (
+                np.outer(w, omega)
+                for w, (a, omega) in zip(weights, task.merits, strict=True)
+                if a == outcome
+            ),
+            np.zeros((2, commutant.size)),
+        )
+        difference = sparse.hstack([bound, sparse.csr_array(-slope[:, None])], "csr")[
+            :, : rows.size
+        ]
+        handles.append(
+            [
+                (
+                    rows.add_matrix(order, embedding.T @ difference, -embedding.T @ constant),
+                    embedding,
+                )
+                for order, embedding in _supports(task, outcome)
+            ]
+        )
+    cost = (marginal.identity * marginal.weights(left=True)) @ scaled / float(size_of(layout.into))
+    problem = rows.problem(f"{cls} bound", "min", unknowns, cost, task.complement)
+
+    def read(solution: Solution) -> Arrays:
+        empty = np.zeros(commutant.size)
+        X = [
+            sum((e @ rows.packed(handle, solution) for handle, e in own), empty) for own in handles
+        ]
+        return {"coefficients": np.array(X)}
+
+    return Program(problem, read)
+
+
+def _dual_conditions(marginal: Commutant, layout: Layout, cls: CausalClass) -> Iterator[Any]:
+    """W is a channel from the calls' inputs to their outputs and P, in the class's order."""
+    into, back = names_of(layout.into), names_of(layout.back)
+    if cls is Parallel:
+        yield marginal.signalling(into, back)
+        return
+    for k in range(len(into))[-1 if cls is General else 0 :]:
+        yield marginal.signalling([into[k]], into[k + 1 :] + back[k:])
+    if cls is General:
+        # No signalling through the last call is enough, if W is invariant under permuting them.
+        for first, second in layout.slots[:-1]:
+            exchange = sparse.kron(marginal.left.exchange(first), marginal.right.exchange(second))
+            yield cleaned(exchange - sparse.eye_array(marginal.size))
+
+
+def _symmetrised(choi: Choi, layout: Layout) -> Choi:
+    """The average over the orders of the calls, one coset at a time."""
+    for k, slot in enumerate(layout.slots):
+        swaps = [dict(zip(slot + other, other + slot, strict=True)) for other in layout.slots[:k]]
+        choi = sum((choi.relabel(swap) for swap in swaps), choi) / (k + 1)
+    return choi

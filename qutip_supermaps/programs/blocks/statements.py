@@ -1,0 +1,131 @@
+"""The tasks in block form: their performance operators Ω, Ξ and Σ.
+
+An operator is kept as its coefficients times the right side's multiplicities, which frees it of D.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arguments import Array
+from ...limits import check_size, size_limits
+from ...protocols.from_walk import isometry_layout
+from ...protocols.goal import Goal
+from ...supermaps.layout import Layout
+from ...symmetry.schur import mixed_schur_transform
+from ...symmetry.symmetric_group import young_orthogonal_form
+from ...symmetry.young import Shape, as_shape, parents, symmetric_dimension, unitary_dimension, up
+from .commutant import Commutant, Side
+
+
+@dataclass(frozen=True)
+class BlockStatement:
+    """Maximise the least of the merits Tr(C_a Ω), with Tr(C_a N) = 0 for the forbidden N.
+
+    With ``complement``, the figure of merit is 1 minus that.
+    """
+
+    layout: Layout
+    commutant: Commutant
+    outcomes: Sequence[Hashable]
+    merits: Sequence[tuple[Hashable, Array]]
+    forbidden: Mapping[Hashable, Array]
+    complement: bool
+
+
+def isometry_statement(d: int, D: int, n: int, goal: Goal) -> BlockStatement:
+    """The paper's four tasks. U(d) acts on I₁…Iₙ F, and U(D) on P O₁…Oₙ."""
+    layout, into, back = _wires(d, D, n, goal)
+    right = Side.of(D, ["P", *back])
+    whole = _checked(Commutant(Side.of(d, [*into, "F"]), right))
+    commutant = whole if goal.decode else whole.without(["F"])
+    marginal = whole.without(["F"])
+
+    inside, outside = np.zeros(marginal.size), np.zeros(marginal.size)
+    for lam, nu, places in marginal.blocks():
+        lam, nu = as_shape(lam), as_shape(nu)
+        if lam in parents(nu):
+            # The tableaux of ν that end in λ are one run among them.
+            pi, start = young_orthogonal_form(nu, [n, *range(n)]), 0
+            for other in parents(nu)[: parents(nu).index(lam)]:
+                start += symmetric_dimension(other)
+            v = pi[start : start + symmetric_dimension(lam)].ravel()
+            ratio = unitary_dimension(nu, d) / (d * unitary_dimension(lam, d))
+            inside[places], outside[places] = (
+                ratio * np.outer(v, v),
+                float(up(lam, nu)) * np.outer(v, v),
+            )
+    extend = commutant.extension(marginal)
+    xi, sigma, (accept, reject) = extend @ inside, extend @ outside, goal.outcomes
+
+    merits: list[tuple[Hashable, Array]] = []
+    forbidden: dict[Hashable, Array] = {}
+    if goal.decode:
+        merits.append((accept, omega := _moment(whole, [*back, "P"])))
+        if goal.decode == "exactly":
+            forbidden[accept] = xi - omega
+    if goal.detect:
+        merits.append((reject, sigma))
+        forbidden[reject] = xi
+    outcomes = list(dict.fromkeys(goal.outcomes))
+    return BlockStatement(layout, commutant, outcomes, merits, forbidden, goal.detect)
+
+
+def transposition_statement(d: int, n: int) -> BlockStatement:
+    """U → Uᵀ. The symmetry is that of inversion, with conj(U) on P and F."""
+    layout, into, back = _wires(d, d, n, Goal("approximately", False))
+    commutant = _checked(Commutant(Side.of(d, [*into, "F"], "F"), Side.of(d, ["P", *back], "P")))
+    return BlockStatement(
+        layout, commutant, ["S"], [("S", _moment(commutant, [*back, "P"]))], {}, False
+    )
+
+
+def conjugation_statement(d: int, n: int) -> BlockStatement:
+    """U → conj(U). No factor is conjugate, but P goes with I₁…Iₙ, and F with O₁…Oₙ."""
+    layout, into, back = _wires(d, d, n, Goal("approximately", False))
+    commutant = _checked(Commutant(Side.of(d, ["P", *into]), Side.of(d, [*back, "F"])))
+    return BlockStatement(
+        layout, commutant, ["S"], [("S", _moment(commutant, ["F", *back]))], {}, False
+    )
+
+
+def _wires(d: int, D: int, n: int, goal: Goal) -> tuple[Layout, list[str], list[str]]:
+    check_size("unknowns", 2.0 ** min(n, 400), "The block program has at least {} unknowns")
+    layout = isometry_layout(d, D, n, goal)
+    return layout, [into for into, _ in layout.slots], [back for _, back in layout.slots]
+
+
+def _checked(commutant: Commutant) -> Commutant:
+    counts = [side.count(size_limits.unknowns) for side in (commutant.left, commutant.right)]
+    check_size("unknowns", counts[0] * counts[1] / 2, "The block program has at least {} unknowns")
+    return commutant
+
+
+def _moment(commutant: Commutant, partners: Sequence[str]) -> Array:
+    """Ω: the average of ∣V⟩⟩⟨⟨V∣ from each left wire to its partner on the right, over d².
+
+    Its block (μ, μ) is ∣π⟩⟩⟨⟨π∣, where π takes the right side's time order to the left side's.
+    """
+    left, right = commutant.left, commutant.right
+    images = [partners.index(wire) for wire in right.wires]
+    omega = np.zeros(commutant.size)
+    for mu, nu, places in commutant.blocks():
+        if left.conjugate and mu == nu:
+            pi = _mixed_overlap(left, right, mu, images)
+        elif not left.conjugate and as_shape(mu) == as_shape(nu):
+            pi = young_orthogonal_form(as_shape(mu), images)
+        else:
+            continue
+        omega[places] = np.outer(pi, pi) / left.dim**2
+    return omega
+
+
+def _mixed_overlap(left: Side, right: Side, shape: Shape, images: Sequence[int]) -> Array:
+    first, second = (
+        mixed_schur_transform(dim=side.dim, conjugate=side.flags).basis(shape)[:, 0]
+        for side in (left, right)
+    )
+    tensor = second.reshape(len(second), *[left.dim] * len(images))
+    moved = np.moveaxis(tensor, range(1, tensor.ndim), [1 + image for image in images])
+    return first @ moved.reshape(len(second), -1).T

@@ -1,0 +1,159 @@
+"""How general strategies, with indefinite causal order, price the worth of the last edges.
+
+The price is the least Tr W/dⁿ over multiples W of no-signalling channels that dominate the task.
+W is invariant under U(d) × U(D) and under permuting the calls, so it falls into blocks
+W[λ, ν, τ] whose rows are pairs (κ, m): κ a parent of ν, and m below g(λ, κ, τ).
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, pairwise, product
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ...arguments import Array
+from ...limits import check_size
+from ...sdp.cones import triangle, unpacking
+from ...sdp.rank import independent_rows
+from ...sdp.solving import Solution
+from ...symmetry.isoscalar import isoscalar, kronecker, multiplicities, sectors
+from ...symmetry.symmetric_group import centraliser_order, character, swap
+from ...symmetry.young import (
+    Shape,
+    added_row,
+    children,
+    count_diagrams,
+    hook_product,
+    parents,
+    symmetric_dimension,
+    unitary_dimension,
+    up,
+    young_diagrams,
+)
+from ..formulation import Arrays
+from ..rows import EQUAL, Rows
+from .last_step import Worth
+from .pricing import Price
+
+Block: TypeAlias = tuple[Shape, Shape, Shape]
+
+
+def check_general(d: int, D: int, n: int) -> None:
+    """Refuse a general program that is too large, by counting."""
+    triples = count_diagrams(n, d) * count_diagrams(n + 1, D) * count_diagrams(n, n)
+    check_size("general_blocks", triples, "The program has up to {} blocks")
+    # The blocks' squared orders sum to the inner product of the characters of S_λ ⊗ S_ν.
+    left, right = young_diagrams(n, depth=d), young_diagrams(n + 1, depth=D)
+    entries = sum(
+        sum(character(lam, cycles) ** 2 for lam in left)
+        * sum(character(nu, (*cycles, 1)) ** 2 for nu in right)
+        / centraliser_order(cycles)
+        for cycles in young_diagrams(n)
+    )
+    # Half of the unknowns are fixed by equalities, which fill the solver's factorisation.
+    check_size("solver_bytes", 11 * (entries / 2) ** 2, "The solver would take about {} bytes")
+
+
+def block_orders(d: int, D: int, n: int) -> dict[Block, int]:
+    """The blocks (λ, ν, τ), each with its number of rows."""
+    orders = {}
+    for lam, nu in product(young_diagrams(n, depth=d), young_diagrams(n + 1, depth=D)):
+        taus = {tau for kappa in parents(nu) for tau in multiplicities(lam, kappa)}
+        for tau in sorted(taus, reverse=True):
+            orders[lam, nu, tau] = sum(kronecker(lam, kappa, tau) for kappa in parents(nu))
+    return orders
+
+
+def block_weight(block: Block, d: int) -> float:
+    """m_λ · d_τ · n!/h_ν: how often a block counts in the trace."""
+    lam, nu, tau = block
+    count = unitary_dimension(lam, d) * symmetric_dimension(tau)
+    return count * math.factorial(sum(lam)) / hook_product(nu)
+
+
+def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
+    """Minimise Tr W/dⁿ. The multipliers Z of the blocks are the process matrix."""
+    orders = block_orders(d, D, n)
+    W = {block: rows.unknowns(len(triangle(order)[0])) for block, order in orders.items()}
+    positive = {block: rows.add(orders[block], W[block][:, None], np.ones(1)) for block in W}
+
+    # W[λ, ν, (n)] ≥ f_n(λ, ν), on every edge.
+    index, weight, grown = last.spread(np.ones(last.level.can_grow.shape))
+    dominant = {}
+    for i, lam in enumerate(last.level.shapes):
+        for nu in children(lam, D):
+            block, own = (lam, nu, (n,) if n else ()), grown == added_row(lam, nu)
+            terms = np.r_[W[block], index[i, own]], np.r_[1, -weight[i, own]]
+            dominant[block] = rows.add(1, terms[0][None], terms[1][None])
+
+    if equalities := list(_no_signalling(W, rows.size, d, D, n)):
+        matrix = sparse.vstack(equalities, "csr")
+        rows.add_matrix(EQUAL, matrix[independent_rows(matrix)])
+
+    def read(solution: Solution) -> Arrays:
+        Z = {block: rows.multipliers(handle, solution) for block, handle in positive.items()}
+        for block, handle in dominant.items():
+            Z[block] += rows.multipliers(handle, solution)
+        return {"process": np.concatenate([matrix.ravel() for matrix in Z.values()])}
+
+    diagonals = {block: W[block][np.equal(*triangle(orders[block])[:2])] for block in W}
+    cost = [np.full(orders[block], block_weight(block, d) / d**n) for block in W]
+    return Price(np.concatenate(list(diagonals.values())), np.concatenate(cost), read)
+
+
+def _no_signalling(W: dict[Block, Array], size: int, d: int, D: int, n: int) -> Iterator[Any]:
+    """L[λ, κ′, ρ] has no entries between different α, and its (α, α) block is free of λ."""
+    if n == 0:
+        return
+    for kappa, rho in product(young_diagrams(n, depth=D), young_diagrams(n - 1)):
+        diagonal: dict[Shape, list[Any]] = {}
+        for lam in young_diagrams(n, depth=d):
+            spans = sectors(lam, kappa, rho)
+            order = max(span.stop for span in spans.values())
+            if order == 0:
+                continue
+            L = _marginal(W, size, lam, kappa, rho, order, D)
+            place = np.arange(order**2).reshape(order, order)
+            of = {
+                alpha: np.r_[tuple(spans[alpha, beta] for beta in parents(kappa))]
+                for alpha in parents(lam)
+            }
+            for first, second in combinations(of.values(), 2):
+                yield L[place[np.ix_(first, second)].ravel()]
+            for alpha, own in of.items():
+                upper = place[np.ix_(own, own)][np.triu_indices(len(own))]
+                diagonal.setdefault(alpha, []).append(L[upper])
+        for blocks in diagonal.values():
+            yield from (first - second for first, second in pairwise(blocks))
+
+
+def _marginal(
+    W: dict[Block, Array], size: int, lam: Shape, kappa: Shape, rho: Shape, order: int, D: int
+) -> Any:
+    """The entries of L[λ, κ′, ρ] = Σ_ν up(κ′, ν) Σ_τ Kᵀ W[λ, ν, τ] K, as rows over the unknowns."""
+    parts, columns = [], []
+    for nu, tau in product(children(kappa, D), children(rho)):
+        if (lam, nu, tau) in W:
+            K = _recoupling(lam, nu, tau, kappa, rho, order)
+            parts.append(float(up(kappa, nu)) * np.kron(K.T, K.T) @ unpacking(len(K)))
+            columns.append(W[lam, nu, tau])
+    dense = np.hstack(parts)
+    row, k = np.nonzero(np.abs(dense) > 1e-14)
+    entries = dense[row, k], (row, np.concatenate(columns)[k])
+    return sparse.csr_array(entries, shape=(order**2, size))
+
+
+def _recoupling(lam: Shape, nu: Shape, tau: Shape, kappa2: Shape, rho: Shape, order: int) -> Array:
+    """K[(κ, m), (α, β, m′)] = swap(β, κ → κ′, ν) · U(λ, κ; τ, ρ)[(α, β, m′), m]."""
+    parts = []
+    for kappa in parents(nu):
+        part = np.zeros((kronecker(lam, kappa, tau), order))
+        if len(part):
+            U, own = isoscalar(lam, kappa, tau, rho), sectors(lam, kappa, rho)
+            for (alpha, beta), span in sectors(lam, kappa2, rho).items():
+                if (alpha, beta) in own:
+                    part[:, span] = swap(beta, kappa, kappa2, nu) * U[own[alpha, beta]].T
+        parts.append(part)
+    return np.vstack(parts)

@@ -1,0 +1,49 @@
+"""The Haar-averaged performance operators of the tasks on an unknown isometry."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.wires import Wire, arranged, names_of
+from ..symmetry.haar import isometry_moment
+
+
+def averaged(
+    d: int, D: int, slots: Sequence[tuple[str, str]], last: tuple[str, str] | None
+) -> Choi:
+    """The average of V in every slot and, with ``last``, on that pair of wires too.
+
+    The wire "P" is an output and "F" an input, as a performance operator has them.
+    """
+    pairs = [*slots, last] if last else list(slots)
+    wires = [Wire(into, (d,), into != "P") for into, _ in pairs]
+    wires += [Wire(back, (D,), back == "F") for _, back in pairs]
+    unsorted = Choi._of(tuple(wires), isometry_moment(d, D, len(pairs)) + 0j)
+    return Choi._of(arranged(wires), unsorted.full(names_of(arranged(wires))))
+
+
+def inversion(d: int, D: int, slots: Sequence[tuple[str, str]]) -> Choi:
+    """Ω, whose link with a supermap is its mean fidelity, after V, with the identity."""
+    return averaged(d, D, slots, ("F", "P")) / d**2
+
+
+def inside(d: int, D: int, slots: Sequence[tuple[str, str]]) -> Choi:
+    """Ξ: the calls, and an input that is maximally mixed on the image."""
+    return averaged(d, D, slots, ("F", "P")).trace_out("F") / d
+
+
+def outside(d: int, D: int, slots: Sequence[tuple[str, str]]) -> Choi:
+    """Σ: the calls, and an input that is maximally mixed on the image's complement."""
+    anywhere = link(averaged(d, D, slots, None), Choi(np.eye(D), outputs={"P": D}))
+    return (anywhere - d * inside(d, D, slots)) / (D - d)
+
+
+def partially_transposed(choi: Choi, names: Sequence[str]) -> Choi:
+    """The operator with ket and bra exchanged on these wires."""
+    index = choi._positions([name for name in names_of(choi._wires) if name not in names], names)
+    matrix = np.empty_like(choi._dense())
+    rows, columns = index[:, :, None, None], index[None, None]
+    matrix[rows, columns] = choi._dense()[rows, columns].swapaxes(1, 3)
+    return Choi._of(choi._wires, matrix)

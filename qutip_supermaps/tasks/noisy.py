@@ -1,0 +1,114 @@
+"""Tasks that are designed for a known noise model."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arguments import integer
+from ..operators.channels import as_channel, sizes
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.wires import make_wires, size_of
+from ..sdp.variables import check_unknowns
+from ..supermaps.causal import CausalClass, Sequential
+from ..supermaps.comb import Comb
+from . import haar
+from .ensembles import as_isometry, fidelity_operator
+from .registry import register_task
+from .repeated import RepeatedCalls, set_fields
+from .task import Task
+
+
+@register_task("noisy-inversion")
+@dataclass(frozen=True, eq=False, repr=False)
+class NoisyInversion(RepeatedCalls):
+    """Undo a Haar-random encoding V, when every call is V followed by a known ``noise`` channel.
+
+    The encoding maps dimension ``d`` into the noise's input. The strategy's own input is a clean
+    code state, or one that has met the noise too if ``noisy_input`` is set. The value is the
+    greatest mean fidelity.
+    """
+
+    noise: Any
+    _: KW_ONLY
+    d: int
+    n: int
+    noisy_input: bool = False
+    figure_of_merit = "fidelity"
+
+    def __post_init__(self) -> None:
+        noise, d = as_channel(self.noise, "noise"), integer("d", self.d, 1)
+        if d > sizes(noise)[0]:
+            raise ValueError(
+                f"`d` must be at most the noise's dimension {sizes(noise)[0]}, but got d={d}."
+            )
+        set_fields(self, {"noise": noise, "d": d, "n": integer("n", self.n, 0)})
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        omega = haar.inversion(self.d, sizes(self.noise)[0], self.slots)
+        for name in [back for _, back in self.slots] + ["P"] * bool(self.noisy_input):
+            omega = link(omega.relabel({name: "in"}), self.noise.relabel({"out": name}))
+        return {"S": omega}
+
+    def _sizes(self) -> tuple[int, int]:
+        return (self.d * max(sizes(self.noise)),) * 2
+
+
+@register_task("protection")
+@dataclass(frozen=True, eq=False, repr=False)
+class NoiseProtection(Task):
+    """Carry a state through a noisy ``process``, with the best controls between its steps.
+
+    The strategy is a comb with one tooth in each slot of the process, and with a perfect memory.
+    The state has to pass the first and the last step. The value is the greatest fidelity of the
+    whole with ``target``, by default the identity.
+    """
+
+    process: Comb
+    _: KW_ONLY
+    target: Any = None
+    figure_of_merit = "fidelity"
+    _range = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.process, Comb):
+            raise TypeError(f"`process` must be a Comb, but got {type(self.process).__name__}.")
+        layout = self.process._layout
+        if not layout.slots:
+            raise ValueError(
+                "`process` must have at least two steps, to leave a slot for a control."
+            )
+        ends = size_of(layout.past), size_of(layout.future)
+        target = as_isometry(np.eye(ends[0]) if self.target is None else self.target, "target")
+        if sizes(target) != ends:
+            raise ValueError(
+                "`target` must map dimension {} to {} like the process, not {} to {}.".format(
+                    *ends, *sizes(target)
+                )
+            )
+        set_fields(self, {"target": target})
+
+    @cached_property
+    def slots(self) -> Sequence[tuple[str, str]]:
+        """The process's inner steps."""
+        return tuple(
+            (inputs[0], outputs[0]) for inputs, outputs in self.process._layout.steps[1:-1]
+        )
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        layout = self.process._layout
+        check_unknowns(size_of(layout.into + layout.back), 1, real=True)
+        closing = fidelity_operator(self.target).full(["F", "P"])
+        ends = make_wires(
+            {wire.name: wire.dimension for wire in layout.future},
+            {wire.name: wire.dimension for wire in layout.past},
+        )
+        return {"S": link(*self.process._chain(), Choi._of(ends, closing))}
+
+    def control(self, cls: CausalClass | str = Sequential, **options: Any) -> Comb:
+        """The optimal control comb, ready for ``process(control)``."""
+        choi = self.protocol(cls, **options).superinstrument()["S"]
+        return Comb(choi, self.slots)

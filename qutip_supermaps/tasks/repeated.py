@@ -1,0 +1,117 @@
+"""Tasks that use one unknown channel n times."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+from ..arguments import integer, real
+from ..errors import SizeLimitError
+from ..limits import bounded_power, check_size
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..programs.dense import Statement
+from ..sdp.variables import check_unknowns
+from ..supermaps.causal import CausalClass, causal_class
+from .result import Result
+from .task import Task
+
+
+@dataclass(frozen=True)
+class CallsNeeded:
+    """The fewest calls that reach a target.
+
+    Attributes
+    ----------
+    enough, too_few
+        The results with ``n`` calls and with one less. ``too_few`` is ``None`` if n = 0.
+    """
+
+    n: int
+    enough: Result
+    too_few: Result | None
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [f"{self.n} calls are needed.", *map(repr, filter(None, [self.too_few, self.enough]))]
+        )
+
+
+class RepeatedCalls(Task):
+    """A dataclass with a field ``n``, whose slots are (I1, O1), ..., (In, On)."""
+
+    n: int
+    _range: ClassVar[tuple[float, float]] = (0.0, 1.0)
+
+    @cached_property
+    def slots(self) -> Sequence[tuple[str, str]]:
+        return tuple((f"I{k}", f"O{k}") for k in range(1, self.n + 1))
+
+    def calls_needed(
+        self,
+        target: float,
+        cls: CausalClass | str,
+        *,
+        atol: float = 1e-7,
+        max_calls: int = 10_000,
+        **options: Any,
+    ) -> CallsNeeded:
+        """The fewest calls whose optimum is within ``atol`` of ``target``, or better.
+
+        The task's own ``n`` plays no part. ``options`` are those of :meth:`optimize`. Near the
+        target the answer rests on ``atol``, so look at the two results, or certify them.
+
+        Examples
+        --------
+        >>> qs.IsometryInversion(d=2, n=0).calls_needed(1, qs.Sequential).n
+        4
+        """
+        target, atol = real("target", target, *self._range), real("atol", atol, 0)
+        cls, results = causal_class(cls), dict[int, Result]()
+
+        def reaches(n: int) -> bool:
+            results[n] = dataclasses.replace(self, n=n).optimize(cls, **options)  # type: ignore[type-var]
+            return (results[n].value - target) * (1 if self.maximize else -1) >= -atol
+
+        # More calls never hurt. The steps grow gently, since the cost grows steeply with n.
+        low, high, max_calls = -1, 0, integer("max_calls", max_calls, 0)
+        while True:
+            try:
+                if reaches(high):
+                    break
+            except SizeLimitError as error:
+                if high == low + 1:
+                    raise SizeLimitError(f"{high} or more calls are needed. {error}") from None
+                high = (low + high) // 2
+                continue
+            if high == max_calls:
+                raise ValueError(
+                    f"`target`={target} is not reached with max_calls={high}: {results[high]!r}"
+                )
+            low, high = high, min(high + 1 + high // 4, max_calls)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if reaches(middle) else (middle, high)
+        return CallsNeeded(high, results[high], results.get(low))
+
+    def _sizes(self) -> tuple[int, int]:
+        """The dimension of one call's two wires together, and that of the past and the future."""
+        raise NotImplementedError
+
+    def _statement(self) -> Statement:
+        call, ends = self._sizes()
+        check_unknowns(bounded_power(call, self.n) * ends, 1, real=True)
+        check_size("unknowns", self.n**2, "The dense program counts as {} unknowns")
+        return super()._statement()
+
+    def _in_all_slots(self, call: Choi, *others: Choi) -> Choi:
+        """A map from "in" to "out" in every slot, beside some other operators."""
+        copies = [call.relabel({"in": into, "out": back}) for into, back in self.slots]
+        return link(Choi([[1]]), *copies, *others)
+
+
+def set_fields(task: Task, values: Mapping[str, Any]) -> None:
+    """Store the checked values of a frozen task's fields."""
+    for name, value in values.items():
+        object.__setattr__(task, name, value)

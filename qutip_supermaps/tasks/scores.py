@@ -1,0 +1,115 @@
+"""What an instrument achieves for one isometry, from the definitions."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..arguments import Array, listed
+from ..operators.channels import as_channel, effect_of, read_isometry, sizes
+from ..operators.choi import Choi
+from ..operators.instrument import Instrument
+from ..protocols.goal import Goal
+from ..sdp.diamond import diamond_norm
+
+#: How far the output of a successful exact inversion may be from the identity, in probability.
+EXACTNESS = 1e-6
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The three ways to go wrong.
+
+    Attributes
+    ----------
+    false_acceptance
+        The greatest chance of accepting an input orthogonal to the image; 0 if there is none.
+    false_rejection
+        The greatest chance of not accepting an input in the image.
+    infidelity
+        1 − F of the accepted map after V, given acceptance. It is ``None`` for error detection,
+        and if nothing is accepted.
+    """
+
+    false_acceptance: float
+    false_rejection: float
+    infidelity: float | None
+
+
+class Trial:
+    """An instrument, held against the isometry V that it should undo."""
+
+    def __init__(self, instrument: Any, V: Any, d: int, D: int, goal: Goal) -> None:
+        self.V, self.d, self.D, self.goal = read_isometry(V, "V"), d, D, goal
+        if self.V.shape != (D, d):
+            raise ValueError(f"`V` must have shape {(D, d)} for this task, but has {self.V.shape}.")
+        if not isinstance(instrument, Mapping):
+            instrument = Instrument._of({"S": as_channel(instrument, "instrument", may_lose=True)})
+        elif not isinstance(instrument, Instrument):
+            instrument = Instrument(instrument)
+        self.maps: Mapping[Hashable, Choi] = instrument._maps
+        total = instrument._total()
+        if len(set(goal.outcomes)) == 1:
+            self.maps = {"S": total}
+        elif goal.outcomes[0] not in self.maps or not set(self.maps) <= set(goal.outcomes):
+            raise ValueError(
+                f"`instrument` must have the outcomes {listed(goal.outcomes)}, "
+                f"but has {listed(self.maps)}."
+            )
+        if sizes(total)[0] != D or (goal.decode and sizes(total)[1] != d):
+            raise ValueError(
+                f"`instrument` must map dimension {D} to {d if goal.decode else 1}, "
+                "but maps {} to {}.".format(*sizes(total))
+            )
+        self.accepted = self.maps[goal.outcomes[0]]
+        self.rejected = self.maps.get(goal.outcomes[1], 0 * total)
+        self.image = self.V @ self.V.conj().T
+
+    def _after_encoding(self) -> Array:
+        """The Choi matrix of the accepted map after V."""
+        encode = np.kron(self.V.T, np.eye(self.d))
+        return encode @ self.accepted._dense() @ encode.conj().T
+
+    def fidelity(self) -> float:
+        one = np.eye(self.d).ravel()
+        return float((one @ self._after_encoding() @ one).real) / self.d**2
+
+    def success_probability(self) -> float:
+        chance = float(np.trace(self._after_encoding()).real) / self.d
+        if (wrong := chance - self.fidelity()) > EXACTNESS:
+            raise ValueError(
+                f"`instrument` does not invert V exactly: it succeeds with chance {chance:.6g}, "
+                f"of which {wrong:.3g} is wrong. Use `errors` for an approximate inversion."
+            )
+        return chance
+
+    def operational_distance(self) -> float:
+        """The largest total variation from the ideal outcomes, over all inputs."""
+        first = effect_of(self.accepted) - self.image
+        second = effect_of(self.rejected) - (np.eye(self.D) - self.image)
+        return max(float(np.linalg.norm(first + sign * second, 2)) for sign in (1, -1)) / 2
+
+    def diamond_distance(self) -> float:
+        """Half the diamond distance from V† ⊕ (reject, with a maximally mixed output)."""
+        d, D, adjoint = self.d, self.D, self.V.conj().ravel()
+        ideal = (
+            np.outer(adjoint, adjoint.conj()),
+            np.kron((np.eye(D) - self.image).T, np.eye(d) / d),
+        )
+        difference = sum(
+            np.kron(choi._dense() - target, np.diag(flag))
+            for choi, target, flag in zip(
+                (self.accepted, self.rejected), ideal, np.eye(2), strict=True
+            )
+        )
+        return diamond_norm(Choi(difference, {"in": D}, {"out": 2 * d})) / 2
+
+    def errors(self) -> Errors:
+        effect, complement = effect_of(self.accepted), linalg.null_space(self.V.conj().T)
+        inside = np.linalg.eigvalsh(self.V.conj().T @ effect @ self.V)
+        outside = np.linalg.eigvalsh(complement.conj().T @ effect @ complement)
+        decodes = self.goal.decode and inside.mean() > 1e-12
+        infidelity = max(0.0, 1 - self.fidelity() / float(inside.mean())) if decodes else None
+        return Errors(float(outside.max(initial=0)), max(0.0, 1 - float(inside[0])), infidelity)

@@ -1,0 +1,92 @@
+"""Transposing and conjugating an unknown unitary."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ..arguments import Array, integer
+from ..operators.channels import channel_fidelity, read_isometry
+from ..operators.choi import Choi
+from ..operators.instrument import Instrument
+from ..programs.blocks.formulation import Blocks
+from ..programs.blocks.statements import (
+    BlockStatement,
+    conjugation_statement,
+    transposition_statement,
+)
+from ..programs.formulation import Formulation
+from . import haar
+from .registry import register_task
+from .repeated import RepeatedCalls, set_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitaryTask(RepeatedCalls):
+    """Turn n calls of a Haar-random U into a function of U, with the greatest mean fidelity."""
+
+    d: int
+    n: int
+    figure_of_merit = "fidelity"
+
+    def __post_init__(self) -> None:
+        set_fields(self, {"d": integer("d", self.d, 1), "n": integer("n", self.n, 0)})
+
+    def score(self, instrument: Any, V: Any) -> float:
+        """The fidelity of an instrument's channel with the target for the unitary ``V``."""
+        channel = instrument.channel() if isinstance(instrument, Instrument) else instrument
+        return channel_fidelity(channel, self._target(read_isometry(V, "V")))
+
+    def _target(self, U: Array) -> Array:
+        raise NotImplementedError
+
+    def _sizes(self) -> tuple[int, int]:
+        return self.d**2, self.d**2
+
+    def _with_blocks(
+        self, base: type, statement: Callable[..., BlockStatement]
+    ) -> dict[str, Formulation]:
+        blocks = {
+            "blocks": Blocks(partial(statement, self.d, self.n)),
+            "blocks-dual": Blocks(partial(statement, self.d, self.n), dual=True),
+        }
+        changed = self._overrides(base, "performance", "objective", "constraints", "forbidden")
+        return {**({} if changed else blocks), **super()._formulations()}
+
+
+@register_task("transposition")
+@dataclass(frozen=True, kw_only=True)
+class UnitaryTransposition(UnitaryTask):
+    """Apply Uᵀ, from n calls to U.
+
+    Examples
+    --------
+    >>> round(qs.UnitaryTransposition(d=2, n=2).optimize(qs.General).value, 6)
+    0.824915
+    """
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        return {
+            "S": haar.partially_transposed(haar.inversion(self.d, self.d, self.slots), ["F", "P"])
+        }
+
+    def _target(self, U: Array) -> Array:
+        return U.T
+
+    def _formulations(self) -> dict[str, Formulation]:
+        return self._with_blocks(UnitaryTransposition, transposition_statement)
+
+
+@register_task("conjugation")
+@dataclass(frozen=True, kw_only=True)
+class UnitaryConjugation(UnitaryTask):
+    """Apply the complex conjugate of U, from n calls to U."""
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        return {"S": haar.averaged(self.d, self.d, self.slots, ("P", "F")) / self.d**2}
+
+    def _target(self, U: Array) -> Array:
+        return U.conj()
+
+    def _formulations(self) -> dict[str, Formulation]:
+        return self._with_blocks(UnitaryConjugation, conjugation_statement)
