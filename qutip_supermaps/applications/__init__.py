@@ -1,0 +1,1 @@
+"""What the tasks are good for: Petz recovery and programmable measurements."""

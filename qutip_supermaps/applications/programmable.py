@@ -1,0 +1,126 @@
+"""A fixed measurement that a program state turns into any two-outcome measurement."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import qutip
+from scipy import linalg, sparse
+
+from ..arguments import integer
+from ..limits import check_array
+from ..operators.qobjs import INPUT_TOLERANCE, read_operator
+from ..protocols.probes import Probe
+from ..symmetry.unitary_group import clebsch_gordan, irrep_action
+from ..symmetry.young import Shape, as_shape, children, unitary_dimension
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgrammableMeasurement:
+    """Programs of n calls for the measurements {M, 1 − M} on C^D.
+
+    A projector of rank d is programmed by optimal parallel error detection: the program is the
+    calls' output, compressed to the irrep U_λ^D of the most even diagram λ. Any other effect is a
+    mixture of its nested spectral projectors.
+
+    Parameters
+    ----------
+    rank
+        If given, only projectors of this rank can be programmed, with a smaller program.
+
+    Examples
+    --------
+    >>> device = qs.ProgrammableMeasurement(D=2, n=9, rank=1)
+    >>> round(device.error, 6), device.program_dimension
+    (0.1, 10)
+    """
+
+    D: int
+    n: int
+    rank: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "D", integer("D", self.D, 1))
+        object.__setattr__(self, "n", integer("n", self.n, 0))
+        if self.rank is not None and integer("rank", self.rank, 0) > self.D:
+            raise ValueError(f"`rank` must be at most D={self.D}, but got rank={self.rank}.")
+
+    @cached_property
+    def _shapes(self) -> dict[int, Shape]:
+        """The diagram for each rank. The projectors 0 and 1 need no calls."""
+        ranks = range(self.D + 1) if self.rank is None else [int(self.rank)]
+        rows = {
+            d: [(self.n + d - 1 - i) // d for i in range(d)] if d < self.D else [] for d in ranks
+        }
+        return {d: as_shape(row) for d, row in rows.items()}
+
+    @property
+    def error(self) -> float:
+        """The greatest operational distance from the measurement that was programmed."""
+        errors = [
+            Probe({lam: 1}, d=d).false_acceptance
+            for d, lam in self._shapes.items()
+            if 0 < d < self.D
+        ]
+        return max(errors, default=0.0)
+
+    @property
+    def program_dimension(self) -> int:
+        """The dimension that the program states span."""
+        return sum(unitary_dimension(lam, self.D) for lam in self._shapes.values())
+
+    @property
+    def cost(self) -> float:
+        """The program cost in qubits: log₂ of :attr:`program_dimension`."""
+        return math.log2(self.program_dimension)
+
+    def program(self, effect: Any) -> qutip.Qobj:
+        """The program state for the measurement whose outcome ``"I"`` has this effect."""
+        matrix = read_operator(effect, "effect")[0]
+        if len(matrix) != self.D or np.abs(matrix - matrix.conj().T).max() > INPUT_TOLERANCE:
+            raise ValueError(f"`effect` must be Hermitian and of dimension D={self.D}.")
+        values, vectors = np.linalg.eigh(-matrix)
+        # With eigenvalues a₁ ≥ a₂ ≥ ..., the top d eigenvectors have the weight a_d − a_{d+1}.
+        weights = -np.diff(np.r_[1, -values, 0])
+        if weights.min() < -INPUT_TOLERANCE:
+            raise ValueError(
+                f"`effect` must lie between 0 and 1, but has the eigenvalues {-values}."
+            )
+        if self.rank is not None and weights[self.rank] < 1 - INPUT_TOLERANCE:
+            raise ValueError(
+                f"`effect` must be a projector of rank {self.rank}, but has spectrum {-values}."
+            )
+        check_array(self.program_dimension**2, "The program state")
+        blocks = []
+        for d, lam in self._shapes.items():
+            V = irrep_action(lam, vectors[:, :d]) if lam else np.ones((1, 1))
+            blocks.append(max(weights[d], 0) * V @ V.conj().T / V.shape[1])
+        state = linalg.block_diag(*blocks)
+        return qutip.Qobj(state / np.trace(state))
+
+    def measurement(self) -> dict[str, qutip.Qobj]:
+        """The fixed projectors on (program ⊗ input): does λ plus the input's box fit in d rows?"""
+        check_array(self.program_dimension * self.D**2, "The fixed measurement")
+        blocks = []
+        for d, lam in self._shapes.items():
+            block = sparse.csr_array((unitary_dimension(lam, self.D) * self.D,) * 2)
+            for nu in children(lam, d):
+                G = clebsch_gordan(lam, nu, dim=self.D)
+                block += G.T @ G
+            blocks.append(block)
+        dims = [[self.program_dimension, self.D]] * 2
+        inside = qutip.Qobj(sparse.csr_matrix(sparse.block_diag(blocks)), dims=dims)
+        return {"I": inside, "O": qutip.qeye_like(inside) - inside}
+
+    def povm(self, effect: Any) -> dict[str, qutip.Qobj]:
+        """The effects on the input that the fixed measurement has with this effect's program."""
+        program, dims = self.program(effect).full(), read_operator(effect, "effect")[1]
+        effects = {}
+        for outcome, projector in self.measurement().items():
+            entries = projector.to("csr").data_as("csr_matrix").tocoo()
+            (p, i), (q, j) = np.divmod(entries.row, self.D), np.divmod(entries.col, self.D)
+            matrix = sparse.coo_array((entries.data * program[q, p], (i, j)), (self.D, self.D))
+            effects[outcome] = qutip.Qobj(matrix.toarray(), dims=[dims, dims])
+        return effects
