@@ -1,0 +1,1 @@
+"""Saving and loading, in a versioned format without pickle."""

@@ -1,0 +1,94 @@
+"""Objects as trees of JSON values, and ``save`` and ``load``."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import FileFormatError
+from . import archive
+from .records import RECORDS
+
+
+def save(obj: Any, path: str | os.PathLike[str]) -> None:
+    """Write an operator, instrument, supermap, task, result, certificate or protocol to a file.
+
+    Lists and dictionaries of these work too. The file is replaced only once the new one is whole.
+    The usual suffix is ``.qsm``.
+    """
+    arrays = archive.ArrayWriter()
+    archive.write(path, _encode(obj, arrays), arrays)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what :func:`save` wrote, in this or any earlier release. No code in the file is run.
+
+    Raises
+    ------
+    FileFormatError
+        If the file is foreign, truncated, damaged, or of a newer version.
+    """
+    tree, data = archive.read(path)
+    try:
+        return _decode(tree, data)
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise FileFormatError(
+            f"{os.fspath(path)!r} cannot be loaded: {str(error).rstrip('.')}."
+        ) from error
+
+
+def fingerprint(obj: Any) -> str:
+    """A name that depends on all that would be saved of an object."""
+    arrays = archive.ArrayWriter()
+    digest = hashlib.sha256(json.dumps(_encode(obj, arrays)).encode())
+    for array in arrays.arrays:
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:20]
+
+
+def _encode(value: Any, arrays: archive.ArrayWriter) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, tuple):
+        return {"type": "tuple", "items": _encode(list(value), arrays)}
+    if isinstance(value, np.ndarray):
+        return {"type": "array", **arrays.add(value)}
+    for name, record in RECORDS.items():
+        if isinstance(value, record.kind):
+            return {
+                "type": name,
+                **{k: _encode(v, arrays) for k, v in record.fields(value).items()},
+            }
+    if isinstance(value, Mapping):
+        return {"type": "mapping", "items": _encode([list(item) for item in value.items()], arrays)}
+    raise TypeError(f"An object of type {type(value).__name__} cannot be saved.")
+
+
+def _decode(tree: Any, data: bytes) -> Any:
+    if isinstance(tree, list):
+        return [_decode(item, data) for item in tree]
+    if not isinstance(tree, dict):
+        return tree
+    fields = {key: _decode(value, data) for key, value in tree.items()}
+    kind = fields.pop("type")
+    if kind in ("tuple", "mapping"):
+        return (tuple if kind == "tuple" else dict)(fields["items"])
+    if kind == "array":
+        return archive.read_array(data, **fields).copy()
+    if kind not in RECORDS:
+        raise ValueError(f"it holds the unknown type {kind!r}")
+    return RECORDS[kind].build(**fields)

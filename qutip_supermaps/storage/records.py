@@ -1,0 +1,242 @@
+"""The named fields that each kind of object is stored as.
+
+These names are the file format. A change to one needs a new version, and a migration.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import qutip
+from scipy import sparse
+
+from ..arguments import Array, integer
+from ..dynamics.process import ProcessTensor
+from ..operators.choi import Choi
+from ..operators.instrument import Instrument
+from ..operators.wires import Wired, make_wires, size_of
+from ..programs.certificate import Certificate
+from ..protocols.branches import BlockBranch, Branch, SparseBranch, Term, View
+from ..protocols.circuit import Circuit
+from ..protocols.goal import Goal
+from ..protocols.noise import MemoryNoise, NoiseStage
+from ..protocols.operation import Operation, shared_stages
+from ..protocols.protocol import IndefiniteProtocol
+from ..protocols.stage import Stage
+from ..supermaps.causal import CausalClass, causal_class
+from ..supermaps.comb import Comb
+from ..supermaps.layout import Layout
+from ..supermaps.superchannel import Superchannel, Superinstrument
+from ..tasks.registry import available_tasks
+from ..tasks.result import Result
+from ..tasks.task import Task
+
+
+@dataclass(frozen=True)
+class Record:
+    """How a class becomes fields, and the function that takes those fields as keywords."""
+
+    kind: type
+    fields: Callable[[Any], dict[str, Any]]
+    build: Callable[..., Any]
+
+
+def _attributes(*names: str) -> Callable[[Any], dict[str, Any]]:
+    return lambda value: {name.lstrip("_"): getattr(value, name) for name in names}
+
+
+def _require(condition: Any, failure: str) -> None:
+    if not condition:
+        raise ValueError(failure)
+
+
+def _wires(value: Wired) -> dict[str, Any]:
+    return {"inputs": dict(value.inputs), "outputs": dict(value.outputs)}
+
+
+def _choi(inputs: Any, outputs: Any, matrix: Array | None, factor: Array | None) -> Choi:
+    if factor is None:
+        return Choi(matrix, inputs, outputs)
+    wires = make_wires(inputs, outputs)
+    _require(factor.ndim == 2 and len(factor) == size_of(wires), "a factor does not fit its wires")
+    return Choi._of(wires, factor=factor.astype(complex))
+
+
+def _comb_fields(comb: Comb) -> dict[str, Any]:
+    choi = None if comb._teeth else comb.choi
+    return {
+        "choi": choi,
+        "teeth": comb._teeth,
+        "slots": comb.slots,
+        "channels": comb._teeth_are_channels,
+    }
+
+
+def _comb(kind: type[Comb], choi: Any, teeth: Any, slots: Any, channels: bool) -> Comb:
+    return kind._of(choi, slots) if teeth is None else kind._of_teeth(teeth, slots, channels)
+
+
+def _task_fields(task: Task) -> dict[str, Any]:
+    registered = available_tasks().get(task.name) is type(task)
+    if not registered or not (
+        dataclasses.is_dataclass(task) or type(task).__init__ is object.__init__
+    ):
+        raise TypeError(
+            f"The task {type(task).__name__} cannot be saved. Make it a dataclass, and list it "
+            "with `register_task`."
+        )
+    return {"name": task.name, "arguments": task._arguments()}
+
+
+def _task(name: str, arguments: dict[str, Any]) -> Task:
+    _require(
+        name in available_tasks(),
+        f"its task {name!r} is not registered; import the module that has it",
+    )
+    return available_tasks()[name](**arguments)
+
+
+def _result(arrays: dict[str, Array], **fields: Any) -> Result:
+    result = Result(**fields, _arrays=arrays)
+    _require(
+        isinstance(result.task, Task) and result.lower <= result.value <= result.upper,
+        "a result is inconsistent",
+    )
+    return result
+
+
+def _sparse(shape: tuple[int, int], data: Array, indices: Array, indptr: Array) -> Any:
+    matrix = sparse.csr_array((data, indices, indptr), shape, copy=True)
+    matrix.check_format(full_check=True)
+    return matrix
+
+
+def _stage(inputs: int, outputs: int, branches: Sequence[Branch], fan_out: int) -> Stage:
+    for branch in branches:
+        if isinstance(branch, SparseBranch):
+            arrays = branch.label, branch.row, branch.column, branch.value
+            _require(
+                len({array.shape for array in arrays}) == 1, "a branch's lists differ in length"
+            )
+            limits = (branch.label, 2**31), (branch.row, outputs), (branch.column, inputs)
+            fits = all(((index >= 0) & (index < size)).all() for index, size in limits)
+        else:
+            height = len(branch.rows) * branch.environment
+            views = [
+                pair for t in branch.terms for pair in ((t.source, inputs), (t.target, height))
+            ]
+            fits = branch.rows.stop <= outputs and all(
+                0 <= v.start <= v.stop <= size for v, size in views
+            )
+        _require(fits, "a branch reaches outside its stage")
+    return Stage(inputs, outputs, branches, integer("fan_out", fan_out, 1))
+
+
+def _circuit_fields(circuit: Circuit) -> dict[str, Any]:
+    shared, rests = shared_stages({a: last._stages for a, last in circuit._endings.items()})
+    return {
+        **_wires(circuit._layout),
+        "slots": list(circuit._layout.slots),
+        "parallel": circuit._parallel,
+        "delayed": circuit._delayed,
+        "operations": [(*operation._dims, operation._stages) for operation in circuit._operations],
+        "last_dims": next(iter(circuit._endings.values()))._dims,
+        "last_shared": shared,
+        "last": rests,
+    }
+
+
+def _operation(inputs: Sequence[int], outputs: Sequence[int], stages: Sequence[Stage]) -> Operation:
+    sizes = [
+        math.prod(inputs),
+        *(size for s in stages for size in (s.inputs, s.outputs)),
+        math.prod(outputs),
+    ]
+    _require(stages and sizes[::2] == sizes[1::2], "the stages of an operation do not fit together")
+    return Operation(inputs, outputs, partial(tuple, stages))
+
+
+def _circuit(
+    inputs: Any,
+    outputs: Any,
+    slots: Any,
+    operations: Any,
+    last_dims: Any,
+    last_shared: Any,
+    last: Any,
+    **kind: bool,
+) -> Circuit:
+    endings = {
+        a: _operation(last_dims[0], last_dims[1], [*last_shared, *rest]) for a, rest in last.items()
+    }
+    _require(len(operations) == (1 if kind["parallel"] else len(slots)), "an operation is missing")
+    layout = Layout(make_wires(inputs, outputs), slots)
+    return Circuit(layout, [_operation(*fields) for fields in operations], endings, **kind)
+
+
+#: A subclass comes before its base.
+RECORDS = {
+    "fraction": Record(
+        Fraction,
+        lambda x: {"numerator": hex(x.numerator), "denominator": hex(x.denominator)},
+        lambda numerator, denominator: Fraction(int(numerator, 16), int(denominator, 16)),
+    ),
+    "complex": Record(complex, _attributes("real", "imag"), complex),
+    "range": Record(range, _attributes("start", "stop"), lambda start, stop: range(start, stop)),
+    "sparse": Record(sparse.csr_array, _attributes("shape", "data", "indices", "indptr"), _sparse),
+    "qobj": Record(
+        qutip.Qobj,
+        lambda q: {"matrix": q.full(), "dims": q.dims, "superrep": q.superrep},
+        lambda matrix, dims, superrep: qutip.Qobj(np.array(matrix), dims=dims, superrep=superrep),
+    ),
+    "choi": Record(Choi, lambda c: {**_wires(c), "matrix": c._matrix, "factor": c._factor}, _choi),
+    "instrument": Record(Instrument, _attributes("_maps"), Instrument._of),
+    "process-tensor": Record(ProcessTensor, _comb_fields, partial(_comb, ProcessTensor)),
+    "comb": Record(Comb, _comb_fields, partial(_comb, Comb)),
+    "superchannel": Record(Superchannel, _attributes("choi", "slots"), Superchannel._of),
+    "superinstrument": Record(Superinstrument, _attributes("_chois", "slots"), Superinstrument._of),
+    "causal-class": Record(CausalClass, _attributes("name"), lambda name: causal_class(name)),
+    "task": Record(Task, _task_fields, _task),
+    "result": Record(
+        Result,
+        _attributes(
+            "task",
+            "causal_class",
+            "value",
+            "lower",
+            "upper",
+            "formulation",
+            "solver",
+            "seconds",
+            "solver_seconds",
+            "_arrays",
+        ),
+        _result,
+    ),
+    "goal": Record(Goal, _attributes("decode", "detect"), Goal),
+    "certificate": Record(
+        Certificate,
+        _attributes(
+            "lower", "upper", "d", "n", "goal", "causal_class", "strategy", "theta", "worth"
+        ),
+        Certificate,
+    ),
+    "general-protocol": Record(
+        IndefiniteProtocol, _attributes("_superinstrument"), IndefiniteProtocol
+    ),
+    "circuit": Record(Circuit, _circuit_fields, _circuit),
+    "memory-noise": Record(MemoryNoise, _attributes("probability", "scrambles"), MemoryNoise),
+    "noise-stage": Record(NoiseStage, _attributes("noise", "memory", "wire"), NoiseStage),
+    "stage": Record(Stage, _attributes("inputs", "outputs", "branches", "fan_out"), _stage),
+    "sparse-branch": Record(
+        SparseBranch, _attributes("label", "row", "column", "value"), SparseBranch
+    ),
+    "block-branch": Record(BlockBranch, _attributes("terms", "rows", "environment"), BlockBranch),
+    "term": Record(Term, _attributes("matrix", "source", "target"), Term),
+    "view": Record(View, _attributes("start", "shape", "front"), View),
+}

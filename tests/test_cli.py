@@ -1,0 +1,117 @@
+import csv
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from qutip_supermaps.cli import main
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *arguments], text=True, stdout=subprocess.PIPE, check=True, **options
+    ).stdout
+
+
+def test_optimize(capsys):
+    command = ["optimize", "adjointation", "-d", "2", "-D", "3", "-n", "4", "--class", "sequential"]
+    assert main(command) == 0
+    assert "= 0.444444" in capsys.readouterr().out
+    assert main([*command, "--json"]) == 0
+    output = capsys.readouterr()
+    assert json.loads(output.out)["value"] == pytest.approx(4 / 9, abs=1e-8)
+    assert output.err == ""
+
+
+def test_tables_mark_where_the_paper_differs(capsys):
+    rows = list(
+        csv.DictReader((Path(__file__).parent / "data" / "paper.csv").read_text().splitlines())
+    )
+    assert main(["tables", "--json"]) == 0
+    for row, entry in zip(rows, json.loads(capsys.readouterr().out), strict=True):
+        assert (entry["published"], entry["note"]) == (row["published"], row["note"])
+        assert entry["value"] == pytest.approx(float(row["computed"]), abs=1e-6)
+    assert main(["tables"]) == 0
+    text = capsys.readouterr().out
+    assert (text.count("Table "), text.count(")*"), text.count(")!")) == (6, 4, 6)
+    assert "0.290909 (0.2915)!" in text
+
+
+def test_sweep(tmp_path, capsys):
+    command = "sweep error-detection -d 1 -n 1..3 9 --class par gen --json"
+    command += f" --csv {tmp_path}/a.csv --latex {tmp_path}/a.tex"
+    assert main([*command.split(), "--limit", "general_blocks=100"]) == 1
+    output = capsys.readouterr()
+    assert [round(1 / entry["value"]) for entry in json.loads(output.out)] == [2, 2, 3, 3, 4, 4, 10]
+    assert "1 of 8 points failed" in output.err
+    assert len((tmp_path / "a.csv").read_text().splitlines()) == 8
+    assert "3 & 0.250000 & 0.250000" in (tmp_path / "a.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("", "command"),
+        ("optimize magic -d 2 -n 1", "`task`"),
+        ("optimize inversion -d 0 -n 1", "`d`"),
+        ("optimize inversion -d 2 -n 2.5", "-n"),
+        ("optimize inversion -d 2 -n -1", "`n`"),
+        ("optimize inversion -d 2", "needs -n"),
+        ("optimize inversion -d 3 -D 2 -n 1", "`D`"),
+        ("optimize inversion -d 2 -n 1 --class magic", "causal class"),
+        ("optimize inversion -d 2 -n 1 --solver magic", "`solver`"),
+        ("optimize inversion -d 2 -n 40 --class general", "--limit"),
+        ("optimize transposition -d 2 -D 3 -n 1", "no -D"),
+        ("optimize discrimination -n 1", "`channels`"),
+        ("sweep inversion -d 2 -n 5..1", "range"),
+        ("sweep inversion -d 2 -n 1 --csv no/such/folder.csv", "folder"),
+        ("tables --limit magic=3", "no size limit"),
+    ],
+)
+def test_bad_input_gets_one_line(command, cause, capsys):
+    assert main(command.split()) == 2
+    output = capsys.readouterr()
+    assert (output.out, output.err.count("\n")) == ("", 1)
+    assert cause in output.err
+
+
+def test_a_terminal_gets_a_progress_bar_that_stays_out_of_the_results():
+    reader, terminal = pty.openpty()
+    printed = python(
+        "-m",
+        "qutip_supermaps",
+        *["optimize", "inversion", "-d", "2", "-n", "2", "--json"],
+        stderr=terminal,
+    )
+    os.close(terminal)
+    assert json.loads(printed)["value"] == pytest.approx(0.75)
+    assert "% " in os.read(reader, 4096).decode().replace("*", " ")
+    os.close(reader)
+
+
+def test_importing_loads_no_solver_and_qutip_lists_the_package():
+    heavy = "{'picos', 'cvxopt', 'clarabel', 'qics', 'mosek', 'matplotlib'}"
+    script = f"import sys, qutip_supermaps; print({heavy} & set(sys.modules))"
+    script += "; import qutip; qutip.about()"
+    output = python("-c", script)
+    assert output.startswith("set()")
+    assert "qutip-supermaps: 0." in output
+
+
+def test_another_package_adds_a_task_through_its_entry_point(tmp_path):
+    (tmp_path / "plugin.py").write_text(
+        "import qutip_supermaps as qs\nclass Mine(qs.ErrorDetection): pass\n"
+    )
+    (metadata := tmp_path / "plugin-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: plugin\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text(
+        "[qutip_supermaps.tasks]\nmine = plugin:Mine\nbroken = nowhere:Task\n"
+    )
+    printed = python(
+        "-m", "qutip_supermaps", *["optimize", "mine", "-d", "1", "-n", "3", "--json"], cwd=tmp_path
+    )
+    assert (json.loads(printed)["task"], round(json.loads(printed)["value"], 6)) == ("mine", 0.25)

@@ -1,0 +1,168 @@
+import pickle
+import zipfile
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qutip as qt
+from helpers import close, same_instrument
+from stored import examples
+
+import qutip_supermaps as qs
+
+VERSION1 = Path(__file__).parent / "data" / "version1"
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return examples()
+
+
+def assert_same(a, b, atol):
+    assert type(a) is type(b)
+    if isinstance(a, qs.Choi):
+        assert (a.inputs, a.outputs) == (b.inputs, b.outputs)
+        assert a.isclose(b, atol=atol)
+    elif isinstance(a, qs.Superchannel):
+        assert a.slots == b.slots
+        assert_same(a.choi, b.choi, atol)
+    elif isinstance(a, qs.Superinstrument):
+        assert (a.slots, list(a)) == (b.slots, list(b))
+        for outcome in a:
+            assert_same(a[outcome], b[outcome], atol)
+    elif isinstance(a, qs.Instrument):
+        assert same_instrument(a, b, atol)
+    elif isinstance(a, qs.Protocol):
+        assert str(a) == str(b)
+        assert_same(a.superinstrument(), b.superinstrument(), atol)
+    elif isinstance(a, qs.Result):
+        assert a.to_dict() == b.to_dict()
+        assert str(a.protocol()) == str(b.protocol())
+    else:
+        assert vars(a) == vars(b)
+
+
+def test_everything_survives_the_trip(objects, tmp_path):
+    qs.save(objects, tmp_path / "all.qsm")
+    for name, loaded in qs.load(tmp_path / "all.qsm").items():
+        assert_same(objects[name], loaded, 1e-14)
+    assert [file.name for file in tmp_path.iterdir()] == ["all.qsm"]
+
+
+@pytest.mark.parametrize("name", ["choi", "superchannel", "comb", "dense-comb", "process-tensor"])
+def test_version_1_operators_load(name, objects):
+    assert_same(objects[name], qs.load(VERSION1 / f"{name}.qsm"), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("sequential", 0.75), ("parallel", 0.4310428), ("general", 0.4375), ("blocks", 0.75)],
+)
+def test_version_1_results_still_give_their_protocols(name, value):
+    result = qs.load(VERSION1 / f"{name}-result.qsm")
+    V = qs.rand_isometry(d=result.task.d, D=getattr(result.task, "D", 2), seed=1)
+    assert [result.value, result.task.score(result.protocol()(V), V)] == pytest.approx(
+        [value] * 2, abs=1e-6
+    )
+    if name in ("sequential", "parallel"):
+        assert result.certify().upper - result.certify().lower < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "task", "value"),
+    [
+        ("sequential", qs.IsometryAdjointation(d=2, n=2), 2 / 3),
+        ("parallel", qs.IsometryAdjointation(d=2, n=2), 0.6735769),
+        ("general", qs.IsometryInversion(d=2, D=2, n=1), 1 / 2),
+        ("converted", qs.IsometryInversion(d=2, n=1), 1 / 2),
+        ("noisy", qs.IsometryInversion(d=2, D=2, n=1), 3 / 8),
+    ],
+)
+def test_version_1_protocols_still_run(name, task, value):
+    V = qs.rand_isometry(d=task.d, D=task.D, seed=2)
+    assert task.score(qs.load(VERSION1 / f"{name}-protocol.qsm")(V), V) == pytest.approx(
+        value, abs=1e-6
+    )
+
+
+def test_the_other_version_1_files_load():
+    certificate, result = (
+        qs.load(VERSION1 / f"{name}.qsm") for name in ("certificate", "dense-result")
+    )
+    assert certificate.verify()
+    assert certificate.lower <= Fraction(2, 3) <= certificate.upper
+    right = [result.protocol()(c).povm()[k].tr() for k, c in enumerate(result.task.channels)]
+    assert [result.value, np.mean(right)] == pytest.approx([0.65] * 2, abs=1e-6)
+    V = qs.rand_isometry(d=2, D=3, seed=1)
+    score = qs.IsometryAdjointation(d=2, n=2).score(qs.load(VERSION1 / "instrument.qsm"), V)
+    assert score == pytest.approx(2 / 3, abs=1e-6)
+    effect = qs.load(VERSION1 / "superinstrument.qsm")(qt.basis(2, 0)).povm()["I"]
+    assert close(effect, np.diag([1, 1 / 3]), 1e-7)
+
+
+def rewritten(tmp_path, old, new, compression=zipfile.ZIP_STORED):
+    path = tmp_path / "edited.qsm"
+    with (
+        zipfile.ZipFile(VERSION1 / "choi.qsm") as source,
+        zipfile.ZipFile(path, "w", compression) as target,
+    ):
+        manifest = source.read("manifest.json").decode()
+        assert old in manifest
+        target.writestr("manifest.json", manifest.replace(old, new))
+        target.writestr("arrays.bin", source.read("arrays.bin"))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"version": 1', '"version": 2', "newer format version 2"),
+        ('"qutip-supermaps"', '"other"', "not a qutip-supermaps file"),
+        ("[6, 1]", "[1000000000, 1000000000]", "claims an array of shape"),
+        ("[6, 1]", "[3, 2]", "does not fit its wires"),
+        ('"<c16"', '"O"', "dtype"),
+        ('"choi"', '"os.system"', "unknown type"),
+        ('"object": ', '"object": ' + "[" * 10**5, "damaged"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_edited_files_are_refused(tmp_path, old, new, cause):
+    with pytest.raises(qs.FileFormatError, match=cause):
+        qs.load(rewritten(tmp_path, old, new))
+
+
+def test_a_file_that_was_zipped_anew_loads_unless_it_is_a_bomb(tmp_path):
+    assert qs.load(rewritten(tmp_path, "{", "\n{", zipfile.ZIP_DEFLATED)).outputs == {"out": [1, 3]}
+    with pytest.raises(qs.FileFormatError, match="claims"):
+        qs.load(rewritten(tmp_path, '"object"', " " * 2**25 + '"object"', zipfile.ZIP_DEFLATED))
+
+
+def test_truncated_corrupted_and_foreign_files_are_refused(tmp_path):
+    whole, path = (VERSION1 / "comb.qsm").read_bytes(), tmp_path / "bad.qsm"
+    flipped = whole[:-500] + bytes([whole[-500] ^ 1]) + whole[-499:]
+    for data in [whole[:cut] for cut in range(2, len(whole), 211)] + [flipped]:
+        path.write_bytes(data)
+        with pytest.raises(qs.FileFormatError, match="truncated or damaged"):
+            qs.load(path)
+    np.savez(tmp_path / "other.npz", a=np.eye(2))
+    for data in b"", pickle.dumps(qt.sigmax()), (tmp_path / "other.npz").read_bytes():
+        path.write_bytes(data)
+        with pytest.raises(qs.FileFormatError, match="not a qutip-supermaps file"):
+            qs.load(path)
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "kept.qsm"
+    qs.save([1, 2], path)
+    with pytest.raises(TypeError, match="cannot be saved"):
+        qs.save([object()], path)
+
+    def full_disk(_):
+        raise OSError("No space left")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        qs.save([3], path)
+    assert qs.load(path) == [1, 2]
+    assert list(tmp_path.iterdir()) == [path]

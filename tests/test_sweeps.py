@@ -1,0 +1,139 @@
+import csv
+import importlib.util
+import io
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+
+import qutip_supermaps as qs
+
+TASKS = [qs.ErrorDetection(d=2, n=n) for n in (2, 3, 4)]
+# Three processes on this machine alone, whatever its number of cores and its user.
+OPEN_MPI = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_btl": "^tcp",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+}
+VALUES = pytest.approx([2 / 3, 2 / 3, 5 / 8, 1 / 2, 1 / 2, 2 / 5], abs=1e-7)
+
+
+@pytest.mark.parametrize("map", ["serial", "parallel", "loky"])
+def test_results_come_in_order(map, tmp_path):
+    results = qs.sweep(TASKS, ["par", qs.Sequential], map, tmp_path / "run", num_cpus=2)
+    assert [result.value for result in results] == VALUES
+    assert [result.causal_class for result in results] == [qs.Parallel, qs.Sequential] * 3
+    assert results[-1].certify().verify()
+    assert qs.sweep(TASKS, ["par", "seq"], path=tmp_path / "run") == results
+
+
+def test_workers_run_after_the_parent_has_used_threads():
+    tasks = [qs.IsometryInversion(d=3, D=3, n=6), qs.UnitaryTransposition(d=2, n=3)]
+    serial = [result.value for result in qs.sweep(tasks, "gen")]
+    assert [r.value for r in qs.sweep(tasks, "gen", "parallel", num_cpus=2)] == pytest.approx(
+        serial, abs=1e-7
+    )
+    dense = qs.sweep(TASKS[:1], "par", solver="qics") + qs.sweep(
+        TASKS[:1], "par", "parallel", solver="qics"
+    )
+    assert [result.value for result in dense] == pytest.approx([2 / 3] * 2, abs=1e-7)
+
+
+@pytest.mark.skipif(
+    "REQUIRE_MPI" not in os.environ
+    and not (shutil.which("mpiexec") and importlib.util.find_spec("mpi4py")),
+    reason="needs mpiexec and the extra `mpi`",
+)
+def test_mpi_with_real_processes(tmp_path):
+    script = tmp_path / "run.py"
+    script.write_text(
+        "import os, dataclasses, qutip_supermaps as qs\n"
+        "from mpi4py import MPI\n"
+        "class Ranked(qs.ErrorDetection):\n"
+        "    def optimize(self, cls, **options):\n"
+        "        result = super().optimize(cls, **options)\n"
+        "        return dataclasses.replace(result, solver=str(MPI.COMM_WORLD.rank))\n"
+        "if __name__ == '__main__':\n"
+        "    tasks = [Ranked(d=2, n=n) for n in (2, 3, 4)]\n"
+        "    for r in qs.sweep(tasks, ['par', 'seq'], 'mpi', num_cpus=2):\n"
+        "        print(r.value, r.solver)\n"
+    )
+    command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py.futures", str(script)]
+    lines = subprocess.check_output(
+        command, text=True, timeout=300, env=os.environ | OPEN_MPI
+    ).splitlines()
+    values, ranks = zip(*map(str.split, lines), strict=True)
+    assert [float(value) for value in values] == VALUES
+    assert set(ranks) <= {"1", "2"}
+
+
+def test_a_killed_sweep_resumes_and_loses_nothing(tmp_path, monkeypatch):
+    script = (
+        "import os, signal, sys, qutip_supermaps as qs\n"
+        "solve = qs.Task.optimize\n"
+        "qs.Task.optimize = lambda task, *a, **k: (\n"
+        "    os.kill(os.getpid(), signal.SIGKILL) if task.n == 4 else solve(task, *a, **k))\n"
+        "tasks = [qs.ErrorDetection(d=2, n=n) for n in (2, 3, 4)]\n"
+        "qs.sweep(tasks, ['par', 'seq'], path=sys.argv[1])"
+    )
+    assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == -signal.SIGKILL
+    solved, solve = [], qs.Task.optimize
+    monkeypatch.setattr(
+        qs.Task, "optimize", lambda task, *a, **k: solved.append(task.n) or solve(task, *a, **k)
+    )
+    assert [result.value for result in qs.sweep(TASKS, ["par", "seq"], path=tmp_path)] == VALUES
+    assert solved == [4, 4]
+    next(tmp_path.glob("*.qsm")).write_bytes(b"PK")
+    with pytest.warns(UserWarning, match="solved again"):
+        assert [result.value for result in qs.sweep(TASKS, ["par", "seq"], path=tmp_path)] == VALUES
+    assert len(solved) == 3
+
+
+@pytest.mark.parametrize("map", ["serial", "loky"])
+def test_one_failed_point_does_not_lose_the_others(map, tmp_path):
+    tasks = [TASKS[0], qs.ErrorDetection(d=2, n=30), TASKS[1]]
+    with qs.size_limits(diagrams=50), pytest.raises(qs.SweepError, match="1 of 3 .*n=30") as caught:
+        qs.sweep(tasks, "seq", map, tmp_path, num_cpus=2)
+    assert [result and round(result.value, 4) for result in caught.value.results] == [
+        0.6667,
+        None,
+        0.5,
+    ]
+    assert isinstance(caught.value.errors[1], qs.SizeLimitError)
+    assert len(list(tmp_path.glob("*.qsm"))) == 2
+
+
+def test_bad_arguments_are_refused_before_any_solve(tmp_path):
+    class Unlisted(qs.ErrorDetection):
+        pass
+
+    with pytest.raises(TypeError, match="register_task"):
+        qs.sweep([Unlisted(d=1, n=1)], "seq", path=tmp_path / "new")
+    for options in {"map": "gpu"}, {"solver": "magic"}, {"progress_bar": "fancy"}:
+        with pytest.raises(ValueError, match=f"`{next(iter(options))}`"):
+            qs.sweep(TASKS, "seq", path=tmp_path / "new", **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_exports_keep_text_as_text(tmp_path):
+    @dataclass(frozen=True, kw_only=True)
+    class Labelled(qs.ErrorDetection):
+        label: str
+
+    label = '=1+2, "50%" & \\input{x}_$'
+    results = qs.sweep([Labelled(d=2, n=3, label=label)], ["par", "seq"])
+    qs.to_csv(results, tmp_path / "out.csv")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
+    assert [(row["label"], row["n"], float(row["value"])) for row in rows] == [
+        ("'" + label, "3", r.value) for r in results
+    ]
+    assert (
+        r"""=1+2, "50\%" \& \textbackslash{}input\{x\}\_\$ & 0.625000 & 0.500000 \\"""
+        in qs.to_latex(results)
+    )
