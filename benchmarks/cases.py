@@ -1,0 +1,80 @@
+"""The things that are measured. Each function returns its figures as a dictionary."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import qutip as qt
+
+import qutip_supermaps as qs
+
+Figures = dict[str, Any]
+
+
+def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
+    """What an action returns, and its shortest time."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = action()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def solve(
+    name: str, cls: str, d: int, n: int, formulation: str = "reduced", solver: str | None = None
+) -> Figures:
+    """One solve, after a tiny one that pays for imports and compilation."""
+    kind = qs.available_tasks()[name]
+    kind(d=2, n=2).optimize("seq", solver, formulation)
+    task = kind(d=d, n=n)
+    result, seconds = timed(lambda: task.optimize(cls, solver, formulation))
+    if seconds < 0.2 and cls != "gen":
+        result, seconds = timed(lambda: task.optimize(cls, solver, formulation), 9)
+    return {
+        "seconds": seconds,
+        "value": result.value,
+        "width": result.upper - result.lower,
+        "overhead": 1 - result.solver_seconds / result.seconds,
+    }
+
+
+def simulate(name: str, d: int, D: int, n: int) -> Figures:
+    """A sequential protocol on a random isometry, with the building of its operations."""
+    task, V = qs.available_tasks()[name](d=d, D=D, n=n), qs.rand_isometry(d=d, D=D, seed=1)
+    result = task.optimize(qs.Sequential)
+    protocol = result.protocol()
+    instrument, seconds = timed(lambda: protocol(V))
+    error = abs(task.score(instrument, V) - result.value)
+    return {"seconds": seconds, "memory": sum(protocol.resources.memory), "error": error}
+
+
+def simulate_noisy() -> Figures:
+    """Exact four-call inversion, with Lindblad noise in every call."""
+    protocol, V = qs.IsometryInversion(d=2, D=3, n=4).protocol(), qs.rand_isometry(d=2, D=3, seed=1)
+    noise = qs.evolution_channel(qt.num(3), 0.1, [0.3 * qt.destroy(3), 0.3 * qt.num(3)])
+    return {"seconds": timed(lambda: protocol(noise @ qt.sprepost(V, V.dag())))[1]}
+
+
+def link_against_product() -> Figures:
+    """Two operators of dimension 1,024, linked over a wire of dimension 32."""
+    A, B = np.random.default_rng(1).normal(size=(2, 1024, 2048)).view(complex)
+    a, b = qs.Choi(A, {"A": 32}, {"B": 32}), qs.Choi(B, {"B": 32}, {"C": 32})
+    return {"seconds": timed(lambda: qs.link(a, b), 9)[1], "product": timed(lambda: A @ B, 9)[1]}
+
+
+def process_steps(steps: int) -> Figures:
+    """Building a process tensor, and filling it with controls."""
+    H, bath = qt.rand_herm([2, 4], seed=1), qt.rand_dm(4, seed=2)
+    times = np.linspace(0, 0.1 * steps, steps + 1)
+    run = timed(lambda: qs.process_tensor(H, times, environment=bath)(qt.sigmax()), 3)
+    return {"seconds": run[1]}
+
+
+def certify(name: str, cls: str, d: int, n: int) -> Figures:
+    """Making a certificate and verifying it."""
+    result = qs.available_tasks()[name](d=d, n=n).optimize(cls)
+    certificate, seconds = timed(result.certify)
+    width = float(certificate.upper - certificate.lower)
+    return {"seconds": seconds, "verify": timed(certificate.verify)[1], "width": width}
