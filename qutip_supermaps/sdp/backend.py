@@ -87,7 +87,7 @@ class ClarabelSolver(Solver):
     def _solve(self) -> Any:
         form = self.int
         point = self._find_point(form)
-        bounds = form.bounds(point)
+        bounds = point.bounds
         claim, problem_status = status.SS_UNKNOWN, point.verdict or status.PS_UNKNOWN
         if bounds and bounds.error <= TOLERANCE:
             claim, problem_status = status.SS_OPTIMAL, status.PS_FEASIBLE
@@ -105,7 +105,7 @@ class ClarabelSolver(Solver):
             dualStatus=claim,
             problemStatus=problem_status,
             searchTime=float(point.seconds),
-            info={"form": form, "point": point, "bounds": bounds},
+            info={"form": form, "point": point},
             vectorizedPrimals=True,
             reportedValue=bounds.value if bounds else None,
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -13,6 +14,7 @@ from scipy import sparse
 from ..arguments import Array
 from .cones import Cones, unpacking
 from .expressions import coefficients
+from .splitting import Split
 
 #: The inaccuracy up to which an answer counts as optimal.
 TOLERANCE = 1e-6
@@ -30,6 +32,8 @@ class Point:
     #: "infeasible" or "unbounded", if the solver found so.
     verdict: str | None = None
     solver: str = ""
+    #: Set by :func:`best_attempt`, unless there is no usable answer.
+    bounds: "Bounds | None" = None
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,10 @@ class ConicForm:
         for cones in self.cones:
             yield cones, slice(start, start := start + cones.width * cones.count)
 
+    @cached_property
+    def split(self) -> Split:
+        return Split(self.E, self.b, self.G, self.h, self.runs())
+
     def multiplier(self, constraint: Any, point: Point) -> Array:
         """A constraint's multiplier, packed."""
         equality, rows = self.rows[constraint]
@@ -139,15 +147,19 @@ def best_attempt(
     form: ConicForm, attempts: Sequence[Callable[[float | None], Point]], time_limit: float | None
 ) -> Point:
     """The first answer well within tolerance, or else the best. They share the time limit."""
-    points: list[tuple[float, Point]] = []
-    spent = 0.0
+    points, spent = [], 0.0
     for attempt in attempts:
         point = attempt(None if time_limit is None else time_limit - spent)
-        bounds, spent = form.bounds(point), spent + point.seconds
-        points.append((bounds.error if bounds else math.inf, point))
-        if point.verdict or points[-1][0] <= TOLERANCE / 5 or spent >= (time_limit or math.inf):
+        points.append(replace(point, bounds=point.bounds or form.bounds(point)))
+        spent += point.seconds
+        good = _error(points[-1]) <= TOLERANCE / 5
+        if good or point.verdict or spent >= (time_limit or math.inf):
             break
-    return replace(min(reversed(points), key=lambda pair: pair[0])[1], seconds=spent)
+    return replace(min(reversed(points), key=_error), seconds=spent)
+
+
+def _error(point: Point) -> float:
+    return point.bounds.error if point.bounds else math.inf
 
 
 def _run(cone: Any, count: int) -> Cones:

@@ -30,11 +30,10 @@ def independent_rows(matrix: Any) -> Array:
     check_size("solver_bytes", 24.0 * sizes.max() ** 2, "Sifting the equalities takes {} bytes")
     order = np.argsort(component, kind="stable")
     rows = rows[order]
-    gram = sparse.csr_array(rows @ rows.T)
     kept = [np.flatnonzero(sizes[component] == 1)]
     for size, end in zip(sizes[sizes > 1], np.cumsum(sizes)[sizes > 1], strict=True):
         group = slice(end - size, end)
-        block = gram[group, group].toarray().T
+        block = (rows[group] @ rows[group].T).toarray().T
         _, pivots, rank, _ = linalg.lapack.dpstrf(block, tol=1e-11, lower=True, overwrite_a=True)
         kept.append(order[group][pivots[:rank] - 1])
     return nonzero[np.sort(np.concatenate(kept))]

@@ -114,8 +114,8 @@ def solve(problem: Any, *, solver: str | None = None, time_limit: float | None =
         )
     except picos.SolutionFailure as error:
         raise SolverError(f"The problem is no semidefinite program: {error.__cause__}") from error
-    form, point, bounds = (answer.info[key] for key in ("form", "point", "bounds"))
-    _judge(point, bounds, time_limit)
+    form, point = answer.info["form"], answer.info["point"]
+    bounds = _accepted(point, time_limit)
     answer.apply()
     return Solution(
         bounds.value, bounds.lower, bounds.upper, point.solver, point.seconds, form, point
@@ -139,12 +139,12 @@ def _suitable(form: ConicForm) -> list[str]:
     return order if fits[order[1]] and steps[order[1]] < 1 else order[:1]
 
 
-def _judge(point: Point, bounds: Bounds | None, time_limit: float | None) -> None:
-    solver = point.solver
+def _accepted(point: Point, time_limit: float | None) -> Bounds:
+    solver, bounds = point.solver, point.bounds
     if point.verdict:
         raise SolverError(f"The solver {solver} found the problem {point.verdict}.")
     if bounds and bounds.error <= TOLERANCE:
-        return
+        return bounds
     timed_out = time_limit is not None and point.seconds >= time_limit
     cause = f"reached time_limit={time_limit}" if timed_out else f"stopped ({point.status})"
     if bounds is None:
@@ -156,3 +156,4 @@ def _judge(point: Point, bounds: Bounds | None, time_limit: float | None) -> Non
     if timed_out or not bounds.error <= WORST_TOLERATED:
         raise SolverError(message)
     warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return bounds

@@ -5,14 +5,16 @@ import multiprocessing
 import signal
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..arguments import Array
 from ..limits import check_size
 from .cones import Cones, realification
 from .conic import ConicForm, Point, best_attempt
@@ -26,14 +28,14 @@ SETTINGS = {
     "chordal_decomposition_enable": False,
 }
 #: Dynamic regularisation stalls the larger programs at 1e-5, but rescues some that break down.
-ATTEMPTS: list[dict[str, Any]] = [
-    {"dynamic_regularization_enable": False},
-    {
-        "static_regularization_constant": 1e-7,
-        "iterative_refinement_stop_ratio": 1.1,
-        "iterative_refinement_max_iter": 40,
-    },
-]
+UNREGULARISED = {"dynamic_regularization_enable": False}
+REGULARISED = {
+    "static_regularization_constant": 1e-7,
+    "iterative_refinement_stop_ratio": 1.1,
+    "iterative_refinement_max_iter": 40,
+}
+#: In the dual the residuals stay far below the gap, so the gap alone sets the accuracy.
+DUAL_GAP = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9}
 
 
 def memory(form: ConicForm) -> float:
@@ -53,11 +55,42 @@ def _width(run: Cones) -> int:
 
 def solve(form: ConicForm, time_limit: float | None, options: Mapping[str, Any] = {}) -> Point:
     """Clarabel's answer. ``options`` are attributes of its settings."""
-    attempts = [partial(_attempt, form, {**SETTINGS, **more, **options}) for more in ATTEMPTS]
+    # Where the variables are the cones' entries, the dual is smaller and ends more accurately.
+    through_dual = len(form.b) > 0 and len(form.split.rhs) + len(form.split.free) < form.size
+    first = _dual_attempt if through_dual else _attempt
+    attempts = [
+        partial(first, form, {**SETTINGS, **UNREGULARISED, **options}),
+        partial(_attempt, form, {**SETTINGS, **REGULARISED, **options}),
+    ]
     return best_attempt(form, attempts, time_limit)
 
 
 def _attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float | None) -> Point:
+    return _run(form.c, form.E, form.b, form.G, form.h, form.cones, options, time_limit)
+
+
+def _dual_attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float | None) -> Point:
+    """Solve for the multipliers y of all the rows. Those of the cones follow from c = Eᵀy + Gᵀz."""
+    split = form.split
+    G, h = split.slack_of.T - (split.rows @ split.from_s).T, split.from_s.T @ form.c
+    E, b = split.rows[:, split.free].T, form.c[split.free]
+    dual = _run(-split.rhs, E, b, G, h, form.cones, {**options, **DUAL_GAP}, time_limit)
+    x = split.from_s @ dual.z
+    x[split.free] = -dual.y
+    verdict = {"infeasible": "unbounded", "unbounded": "infeasible"}.get(dual.verdict or "")
+    return replace(dual, x=x, y=dual.x[: len(form.b)], z=G @ dual.x + h, verdict=verdict)
+
+
+def _run(
+    c: Array,
+    E: Any,
+    b: Array,
+    G: Any,
+    h: Array,
+    runs: Sequence[Cones],
+    options: Mapping[str, Any],
+    time_limit: float | None,
+) -> Point:
     import clarabel
 
     settings = clarabel.DefaultSettings()
@@ -68,17 +101,16 @@ def _attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float | No
         setattr(settings, name, value)
     if time_limit is not None:
         settings.time_limit = time_limit
-    cones, changes = [clarabel.ZeroConeT(len(form.b))], [sparse.eye_array(len(form.b))]
-    for run in form.cones:
+    cones, changes = [clarabel.ZeroConeT(len(b))], [sparse.eye_array(len(b))]
+    for run in runs:
         kinds, change = _translate(run, clarabel)
         cones += kinds
         changes.append(change)
     change = sparse.block_diag(changes, "csr")
-    A = sparse.csc_matrix(change @ -sparse.vstack([form.E, form.G], "csr"))
-    b = change @ np.r_[-form.b, form.h]
+    A = sparse.csc_matrix(change @ -sparse.vstack([E, G], "csr"))
     start = time.perf_counter()
     solver = clarabel.DefaultSolver(
-        sparse.csc_matrix((form.size, form.size)), form.c, A, b, cones, settings
+        sparse.csc_matrix((len(c), len(c))), c, A, change @ np.r_[-b, h], cones, settings
     )
     # The ordering is known by now, and nothing has been factored yet.
     fill = solver.get_info().linsolver.nnzL
@@ -86,7 +118,7 @@ def _attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float | No
     with _interruptible(solver):
         answer = solver.solve()
     seconds = time.perf_counter() - start
-    y, z = np.split(change.T @ np.array(answer.z), [len(form.b)])
+    y, z = np.split(change.T @ np.array(answer.z), [len(b)])
     status = str(answer.status)
     verdict = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}.get(
         status.removeprefix("Almost")

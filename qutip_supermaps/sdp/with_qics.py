@@ -23,7 +23,7 @@ MOST_FREE_VARIABLES = 32
 
 def schur_order(form: ConicForm) -> int:
     """The order of the dense matrix that each step factors."""
-    return min(_standard_order(form, _own_rows(form)), form.size + len(form.b))
+    return min(_standard_order(form), form.size + len(form.b))
 
 
 def memory(form: ConicForm) -> float:
@@ -39,44 +39,23 @@ def work(form: ConicForm) -> float:
 
 def solve(form: ConicForm, time_limit: float | None) -> Point:
     """QICS's answer."""
-    own = _own_rows(form)
-    if _standard_order(form, own) <= form.size + len(form.b):
-        return _solve_standard(form, own, time_limit)
+    if _standard_order(form) <= form.size + len(form.b):
+        return _solve_standard(form, time_limit)
     expand = _expansion(form)
     point = _run(form, form.c, form.E, form.b, time_limit, -expand @ form.G, expand @ form.h)
     return replace(point, z=expand.T @ point.z)
 
 
-def _own_rows(form: ConicForm) -> Array:
-    """The rows of G in cones whose entries are just variables, each variable taken once."""
-    plain = (np.diff(form.G.indptr) == 1) & (form.h == 0)
-    taken, own = np.zeros(form.size, bool), [np.zeros(0, int)]
-    for run, span in sorted(form.runs(), key=lambda item: -item[0].width):
-        cones = np.arange(span.start, span.stop).reshape(run.count, run.width)
-        for rows in cones[plain[cones].all(axis=1)]:
-            columns = form.G.indices[form.G.indptr[rows]]
-            if not taken[columns].any() and len(np.unique(columns)) == len(columns):
-                taken[columns] = True
-                own.append(rows)
-    return np.concatenate(own)
-
-
-def _standard_order(form: ConicForm, own: Array) -> int:
-    if form.size - len(own) > MOST_FREE_VARIABLES:
+def _standard_order(form: ConicForm) -> int:
+    if len(form.split.free) > MOST_FREE_VARIABLES:
         return np.iinfo(int).max
-    return len(form.b) + len(form.h) - len(own)
+    return len(form.b) + len(form.split.slack)
 
 
-def _solve_standard(form: ConicForm, own: Array, time_limit: float | None) -> Point:
+def _solve_standard(form: ConicForm, time_limit: float | None) -> Point:
     """Solve for s = G x + h in the cones. The free variables v are eliminated first."""
-    height = len(form.h)
-    columns, values = (array[form.G.indptr[own]] for array in (form.G.indices, form.G.data))
-    from_s = sparse.csr_array((1 / values, (columns, own)), shape=(form.size, height))
-    free, slack = np.setdiff1d(np.arange(form.size), columns), np.setdiff1d(np.arange(height), own)
-    rows = sparse.vstack([form.E, form.G[slack]], "csr")
-    own_slack = sparse.eye_array(height, format="csr")[slack]
-    on_s = rows @ from_s - sparse.vstack([sparse.csr_array((len(form.b), height)), own_slack])
-    on_v, rhs = rows[:, free].toarray(), np.r_[form.b, -form.h[slack]]
+    from_s, free, rows, rhs = form.split.from_s, form.split.free, form.split.rows, form.split.rhs
+    on_s, on_v = rows @ from_s - form.split.slack_of, rows[:, free].toarray()
 
     pivots = linalg.qr(on_v.T, pivoting=True, mode="r")[1][: len(free)] if on_v.size else free[:0]
     rest = np.setdiff1d(np.arange(len(rhs)), pivots)

@@ -9,7 +9,6 @@ from functools import cache
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..arguments import Array
 from .symmetric_group import swap
@@ -28,7 +27,9 @@ def multiplicities(first: Shape, second: Shape) -> dict[Shape, int]:
         return {(): 1}
     below = {rho for pair in _pairs(first, second) for rho in multiplicities(*pair)}
     candidates = sorted({tau for rho in below for tau in children(rho)}, reverse=True)
-    counts = {tau: isoscalar(first, second, tau, parents(tau)[0]).shape[1] for tau in candidates}
+    # S_τ occurs only if all of its restriction does.
+    possible = [tau for tau in candidates if below.issuperset(parents(tau))]
+    counts = {tau: isoscalar(first, second, tau, parents(tau)[0]).shape[1] for tau in possible}
     return {tau: count for tau, count in counts.items() if count}
 
 
@@ -58,8 +59,9 @@ def isoscalar(first: Shape, second: Shape, tau: Shape, rho: Shape) -> Array:
     swapped = _exchange(first, second, sigma) @ lowering
     element = lowering.T @ swapped
     for sibling in children(sigma):
-        overlap = _lowering(first, second, sibling, sigma).T @ swapped
-        element += content(sigma, sibling) * overlap.T @ overlap
+        if _height(first, second, sibling):
+            overlap = _lowering(first, second, sibling, sigma).T @ swapped
+            element += content(sigma, sibling) * overlap.T @ overlap
     values, vectors = np.linalg.eigh(element)
     return _canonical(vectors[:, np.abs(values - content(rho, tau)) < 0.5])
 
@@ -73,8 +75,11 @@ def coupling(first: Shape, second: Shape, tau: Shape) -> Array:
         steps = list(zip(*chains, strict=True))
         row = np.ones(1)
         for (alpha, beta, rho), (lam, kappa, top) in pairwise(steps):
+            if not kronecker(lam, kappa, top):
+                break
             row = row @ isoscalar(lam, kappa, top, rho)[sectors(lam, kappa, rho)[alpha, beta]]
-        table[index] = row
+        else:
+            table[index] = row
     return table
 
 
@@ -92,9 +97,22 @@ def _pairs(first: Shape, second: Shape) -> list[tuple[Shape, Shape]]:
     return list(product(parents(first), parents(second)))
 
 
+@cache
 def _lowering(first: Shape, second: Shape, rho: Shape, sigma: Shape) -> Array:
     """E_ρσ, from M_ρ to the space N_σ two boxes down."""
-    return block_diag(*(isoscalar(*pair, rho, sigma) for pair in _pairs(first, second)))
+    spans = sectors(first, second, rho)
+    heights = [_height(*pair, sigma) for pair in spans]
+    matrix, start = np.zeros((sum(heights), _height(first, second, rho))), 0
+    for (pair, span), height in zip(spans.items(), heights, strict=True):
+        if span.stop > span.start:
+            matrix[start : start + height, span] = isoscalar(*pair, rho, sigma)
+        start += height
+    return matrix
+
+
+def _height(first: Shape, second: Shape, rho: Shape) -> int:
+    """The dimension of M_ρ."""
+    return next(reversed(sectors(first, second, rho).values())).stop
 
 
 @cache

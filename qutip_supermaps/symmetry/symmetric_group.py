@@ -12,6 +12,7 @@ from ..limits import check_array
 from .young import Shape, as_shape, content, standard_tableaux, symmetric_dimension
 
 
+@cache
 def swap(bottom: Shape, old: Shape, new: Shape, top: Shape) -> float:
     """The amplitude with which exchanging the last two boxes of a tableau takes ``old`` to ``new``.
 

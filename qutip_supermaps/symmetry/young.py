@@ -80,13 +80,14 @@ def children(shape: Shape, depth: int | None = None) -> list[Shape]:
     ]
 
 
-def parents(shape: Shape) -> list[Shape]:
+@lru_cache(maxsize=1 << 16)
+def parents(shape: Shape) -> tuple[Shape, ...]:
     """The diagrams with one box less, by the row that shrinks."""
-    return [
+    return tuple(
         (*shape[:i], row - 1, *shape[i + 1 :]) if row > 1 else shape[:i]
         for i, (row, below) in enumerate(pairwise((*shape, 0)))
         if row > below
-    ]
+    )
 
 
 def union(first: Shape, second: Shape) -> Shape:
@@ -104,6 +105,7 @@ def added_row(parent: Shape, child: Shape) -> int:
     return next(i for i, (a, b) in enumerate(zip_longest(parent, child, fillvalue=0)) if a != b)
 
 
+@lru_cache(maxsize=1 << 16)
 def content(parent: Shape, child: Shape) -> int:
     """The column minus the row of the box that ``child`` adds to ``parent``."""
     row = added_row(parent, child)

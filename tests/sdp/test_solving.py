@@ -82,7 +82,7 @@ def test_an_answer_is_judged_by_its_residuals_and_not_its_status(monkeypatch):
         def solve(form, limit):
             # Both objective values move together, so the gap stays closed.
             point = honest.solve(form, limit)
-            return replace(point, x=point.x * (1 - error), z=point.z * (1 - error))
+            return replace(point, x=point.x * (1 - error), z=point.z * (1 - error), bounds=None)
 
         monkeypatch.setitem(solving._ENGINES, "clarabel", replace(honest, solve=solve))
         return qs.IsometryInversion(d=2, n=2).optimize("seq", solver=solver)

@@ -6,8 +6,8 @@ W[λ, ν, τ] whose rows are pairs (κ, m): κ a parent of ν, and m below g(λ,
 """
 
 import math
-from collections.abc import Iterator
-from itertools import combinations, pairwise, product
+from collections.abc import Iterable, Iterator
+from itertools import pairwise, product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ...arguments import Array
 from ...limits import check_size
-from ...sdp.cones import triangle, unpacking
+from ...sdp.cones import triangle
 from ...sdp.rank import independent_rows
 from ...sdp.solving import Solution
 from ...symmetry.isoscalar import isoscalar, kronecker, multiplicities, sectors
@@ -88,8 +88,8 @@ def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
             terms = np.r_[W[block], index[i, own]], np.r_[1, -weight[i, own]]
             dominant[block] = rows.add(1, terms[0][None], terms[1][None])
 
-    if equalities := list(_no_signalling(W, rows.size, d, D, n)):
-        matrix = sparse.vstack(equalities, "csr")
+    if n:
+        matrix = _stacked(_no_signalling(W, d, D, n), rows.size)
         rows.add_matrix(EQUAL, matrix[independent_rows(matrix)])
 
     def read(solution: Solution) -> Arrays:
@@ -103,46 +103,55 @@ def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
     return Price(np.concatenate(list(diagonals.values())), np.concatenate(cost), read)
 
 
-def _no_signalling(W: dict[Block, Array], size: int, d: int, D: int, n: int) -> Iterator[Any]:
-    """L[λ, κ′, ρ] has no entries between different α, and its (α, α) block is free of λ."""
-    if n == 0:
-        return
+def _no_signalling(W: dict[Block, Array], d: int, D: int, n: int) -> Iterator[tuple[Array, Array]]:
+    """L[λ, κ′, ρ] has no entries between different α, and its (α, α) block is free of λ.
+
+    The equalities come in batches: some unknowns, and a dense matrix over those.
+    """
     for kappa, rho in product(young_diagrams(n, depth=D), young_diagrams(n - 1)):
-        diagonal: dict[Shape, list[Any]] = {}
+        diagonal: dict[Shape, list[tuple[Array, Array]]] = {}
         for lam in young_diagrams(n, depth=d):
             spans = sectors(lam, kappa, rho)
-            order = max(span.stop for span in spans.values())
-            if order == 0:
+            alphas = [alpha for (alpha, _), s in spans.items() for _ in range(s.start, s.stop)]
+            if not alphas:
                 continue
-            L = _marginal(W, size, lam, kappa, rho, order, D)
-            place = np.arange(order**2).reshape(order, order)
-            of = {
-                alpha: np.r_[tuple(spans[alpha, beta] for beta in parents(kappa))]
-                for alpha in parents(lam)
-            }
-            for first, second in combinations(of.values(), 2):
-                yield L[place[np.ix_(first, second)].ravel()]
-            for alpha, own in of.items():
-                upper = place[np.ix_(own, own)][np.triu_indices(len(own))]
-                diagonal.setdefault(alpha, []).append(L[upper])
+            unknowns, L = _marginal(W, lam, kappa, rho, len(alphas), D)
+            row, column, _ = triangle(len(alphas))
+            labels = np.array([parents(lam).index(alpha) for alpha in alphas])
+            yield unknowns, L[labels[row] != labels[column]]
+            for label, alpha in enumerate(parents(lam)):
+                own = (labels[row] == label) & (labels[column] == label)
+                if own.any():
+                    diagonal.setdefault(alpha, []).append((unknowns, L[own]))
         for blocks in diagonal.values():
-            yield from (first - second for first, second in pairwise(blocks))
+            for (these, first), (those, second) in pairwise(blocks):
+                yield np.concatenate([these, those]), np.hstack([first, -second])
 
 
 def _marginal(
-    W: dict[Block, Array], size: int, lam: Shape, kappa: Shape, rho: Shape, order: int, D: int
-) -> Any:
-    """The entries of L[λ, κ′, ρ] = Σ_ν up(κ′, ν) Σ_τ Kᵀ W[λ, ν, τ] K, as rows over the unknowns."""
-    parts, columns = [], []
+    W: dict[Block, Array], lam: Shape, kappa: Shape, rho: Shape, order: int, D: int
+) -> tuple[Array, Array]:
+    """The upper triangle of L[λ, κ′, ρ] = Σ_ν up(κ′, ν) Σ_τ Kᵀ W[λ, ν, τ] K, over some unknowns."""
+    parts, unknowns, (row, column, _) = [], [], triangle(order)
     for nu, tau in product(children(kappa, D), children(rho)):
         if (lam, nu, tau) in W:
             K = _recoupling(lam, nu, tau, kappa, rho, order)
-            parts.append(float(up(kappa, nu)) * np.kron(K.T, K.T) @ unpacking(len(K)))
-            columns.append(W[lam, nu, tau])
-    dense = np.hstack(parts)
-    row, k = np.nonzero(np.abs(dense) > 1e-14)
-    entries = dense[row, k], (row, np.concatenate(columns)[k])
-    return sparse.csr_array(entries, shape=(order**2, size))
+            i, j, weight = triangle(len(K))
+            left, right = K[:, row], K[:, column]
+            pairs = left[i] * right[j] + left[j] * right[i]
+            parts.append(float(up(kappa, nu)) / 2 * weight * pairs.T)
+            unknowns.append(W[lam, nu, tau])
+    return np.concatenate(unknowns), np.hstack(parts)
+
+
+def _stacked(batches: Iterable[tuple[Array, Array]], size: int) -> Any:
+    parts, height = [], 0
+    for unknowns, matrix in batches:
+        row, k = np.nonzero(np.abs(matrix) > 1e-14)
+        parts.append((matrix[row, k], height + row, unknowns[k]))
+        height += len(matrix)
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows, columns)), (height, size))
 
 
 def _recoupling(lam: Shape, nu: Shape, tau: Shape, kappa2: Shape, rho: Shape, order: int) -> Array:
