@@ -1,0 +1,18 @@
+"""Sphinx settings."""
+
+import qutip_supermaps
+
+project = "qutip-supermaps"
+author = "The qutip-supermaps developers"
+project_copyright = "2026, the qutip-supermaps developers"
+release = qutip_supermaps.__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxcontrib.bibtex"]
+bibtex_bibfiles = ["references.bib"]
+exclude_patterns = ["_build"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+autodoc_default_options = {"members": True}
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
