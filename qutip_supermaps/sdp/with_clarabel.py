@@ -35,7 +35,7 @@ REGULARISED = {
     "iterative_refinement_max_iter": 40,
 }
 #: In the dual the residuals stay far below the gap, so the gap alone sets the accuracy.
-DUAL_GAP = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9}
+DUAL = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "equilibrate_enable": False}
 
 
 def memory(form: ConicForm) -> float:
@@ -50,7 +50,9 @@ def work(form: ConicForm) -> float:
 
 
 def _width(run: Cones) -> int:
-    return run.width * (2 if run.kind == "hermitian" else 1)
+    """The rows of one cone, once a Hermitian matrix has become a real one of twice the order."""
+    doubled = run.kind == "hermitian" and run.order > 2
+    return run.order * (2 * run.order + 1) if doubled else run.width
 
 
 def solve(form: ConicForm, time_limit: float | None, options: Mapping[str, Any] = {}) -> Point:
@@ -74,7 +76,9 @@ def _dual_attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float
     split = form.split
     G, h = split.slack_of.T - (split.rows @ split.from_s).T, split.from_s.T @ form.c
     E, b = split.rows[:, split.free].T, form.c[split.free]
-    dual = _run(-split.rhs, E, b, G, h, form.cones, {**options, **DUAL_GAP}, time_limit)
+    dual = _run(
+        -split.rhs, E, b, G, h, form.cones, {**options, **DUAL}, time_limit, whole_blocks=True
+    )
     x = split.from_s @ dual.z
     x[split.free] = -dual.y
     verdict = {"infeasible": "unbounded", "unbounded": "infeasible"}.get(dual.verdict or "")
@@ -90,6 +94,7 @@ def _run(
     runs: Sequence[Cones],
     options: Mapping[str, Any],
     time_limit: float | None,
+    whole_blocks: bool = False,
 ) -> Point:
     import clarabel
 
@@ -108,6 +113,10 @@ def _run(
         changes.append(change)
     change = sparse.block_diag(changes, "csr")
     A = sparse.csc_matrix(change @ -sparse.vstack([E, G], "csr"))
+    if whole_blocks:
+        A = _with_whole_blocks(
+            A, [1] * len(b) + [_width(run) for run in runs for _ in range(run.count)]
+        )
     start = time.perf_counter()
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix((len(c), len(c))), c, A, change @ np.r_[-b, h], cones, settings
@@ -124,6 +133,19 @@ def _run(
         status.removeprefix("Almost")
     )
     return Point(np.array(answer.x), y, z, status, seconds, verdict)
+
+
+def _with_whole_blocks(A: Any, heights: Sequence[int]) -> Any:
+    """The matrix with explicit zeros, so that a column meets all of a cone's rows or none.
+
+    The factorisation fills those in anyway. Knowing so, its ordering takes each cone as a whole,
+    which halves the fill of a general program.
+    """
+    cone = np.repeat(np.arange(len(heights)), heights)
+    members = sparse.csr_array((np.ones(len(cone)), (np.arange(len(cone)), cone)))
+    zeros, entries = (members @ (members.T @ abs(A))).tocoo(), A.tocoo()
+    places = np.r_[entries.row, zeros.row], np.r_[entries.col, zeros.col]
+    return sparse.csc_matrix((np.r_[entries.data, 0 * zeros.data], places), A.shape)
 
 
 def _translate(run: Cones, clarabel: Any) -> tuple[list[Any], Any]:
