@@ -38,24 +38,31 @@ def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 def plot_merit(results: Iterable[Result], ax: "Axes | None" = None) -> "Axes":
     """The figure of merit against the number of calls, with a line for each class and size."""
     results = checked_results(results)
-    if not results or not all(hasattr(result.task, "n") for result in results):
+    if not results or not all("n" in result.task._parameters() for result in results):
         raise ValueError("`results` must be one or more results of tasks that have an `n`.")
-    families: dict[str, dict[str, list[tuple[int, float]]]] = defaultdict(lambda: defaultdict(list))
+    curves: dict[tuple[str, ...], list[tuple[int, float]]] = defaultdict(list)
     for result in results:
-        sizes = [f"{k}={v}" for k, v in result.task._parameters().items() if k != "n"]
-        point = result.task.n, result.value  # type: ignore[attr-defined]
-        families[", ".join([result.task.name, *sizes])][result.causal_class.name].append(point)
-    ax, lines, labels = _axes(ax, (6, 4)), [], []
-    for k, (family, curves) in enumerate(families.items()):
-        for cls, points in curves.items():
-            colour, marker = _STYLES.get(cls, (_GREY, "D"))
-            style = {"color": colour, "marker": marker, "linestyle": ("-", "--", ":", "-.")[k % 4]}
-            lines += ax.plot(*zip(*sorted(points), strict=True), fillstyle="none", **style)  # type: ignore[arg-type]
-            labels.append(cls if len(families) == 1 else f"{cls}: {family}")
-    for text in ax.legend(lines, labels).get_texts():
-        text.set(**_PLAIN)
-    if len(families) == 1:
-        ax.set_title(next(iter(families)), **_PLAIN)
+        sizes = result.task._parameters()
+        n, words = sizes.pop("n"), [f"{name}={value}" for name, value in sizes.items()]
+        curves[result.causal_class.name, result.task.name, *words].append((n, result.value))
+    # What all the curves share goes in the title, and the rest in the legend.
+    shared = [word for word in next(iter(curves)) if all(word in key for key in curves)]
+    ax, lines = _axes(ax, (6, 4)), []
+    by_class = len({key[1:] for key in curves}) == 1
+    for k, (key, points) in enumerate(curves.items()):
+        colour, marker = _STYLES.get(key[0], (_GREY, "D"))
+        x, y = np.transpose(sorted(points))
+        lines += ax.plot(
+            x, y, color=colour if by_class else f"C{k}", marker=marker, fillstyle="none"
+        )
+    if len(curves) > 1:
+        labels = [", ".join(word for word in key if word not in shared) for key in curves]
+        beside: dict[str, Any] = (
+            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(curves) > 4 else {}
+        )
+        for text in ax.legend(lines, labels, **beside).get_texts():
+            text.set(**_PLAIN)
+    ax.set_title(", ".join(shared), **_PLAIN)
     ax.set_xlabel("calls, n")
     ax.set_ylabel(" / ".join(dict.fromkeys(r.task.figure_of_merit for r in results)), **_PLAIN)
     ax.locator_params(axis="x", integer=True)

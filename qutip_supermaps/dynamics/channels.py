@@ -60,14 +60,14 @@ def noisy_encoding(
 ) -> qutip.Qobj:
     """The superoperator that adds ancillas, evolves, and discards some subsystems.
 
+    The parameters not listed here are those of :func:`evolution_channel`.
+
     Parameters
     ----------
     ancilla
         The state of the model's last subsystems. The others are the input.
     trace_out
         The subsystems to discard afterwards, counted from 0.
-
-    The other parameters are those of :func:`evolution_channel`.
 
     Examples
     --------

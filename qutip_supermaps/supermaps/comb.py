@@ -88,6 +88,8 @@ class Comb(Superchannel):
         The last tooth's memory, if it needs one, is the wire ``"(discarded)"``. Eigenvalues below
         ``cutoff`` times the largest do not count towards a rank.
         """
+        # Slots filled with maps that lose trace leave an operator that isometries cannot give.
+        self._require(Sequential, "comb")
         layout, steps = self._layout, self._layout.steps
         order = [name for step in steps for side in step for name in side]
         factor = positive_factor(self.choi.full(order), "A comb must be positive", cutoff)
@@ -109,8 +111,6 @@ class Comb(Superchannel):
         if self._teeth is not None:
             return self._teeth
         *teeth, last = Comb.teeth(self)
-        # Slots filled with maps that lose trace leave an operator that isometries cannot give.
-        self._require(Sequential, "comb")
         return [*teeth, last.trace_out(*({DISCARDED} & set(last.outputs)))]
 
     def _calls(self) -> list[Call]:

@@ -108,7 +108,7 @@ def schur_transform(*, dim: int, n: int) -> SchurTransform:
 
 
 def matrix_unit(shape: Shape, i: int, j: int, *, dim: int) -> qutip.Qobj:
-    """E^μ_ij = |i⟩⟨j| ⊗ 1 on S_μ ⊗ U_μ, as an operator on qudits. Tableaux count from 0."""
+    """E^μ_ij = ∣i⟩⟨j∣ ⊗ 1 on S_μ ⊗ U_μ, as an operator on qudits. Tableaux count from 0."""
     count = symmetric_dimension(shape)
     if max(integer("i", i, 0), integer("j", j, 0)) >= count:
         raise ValueError(f"`i` and `j` must be below {count} for {shape}, but got {i} and {j}.")
