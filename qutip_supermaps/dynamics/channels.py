@@ -12,6 +12,7 @@ from ..operators.linking import link
 from ..operators.qobjs import read_state, superoperator
 from ..operators.wires import dims_of
 from .evolution import evolve
+from .models import read_model
 
 
 def evolution_channel(
@@ -32,7 +33,8 @@ def evolution_channel(
         ``SESolver``, ``BRSolver`` or ``HEOMSolver``; or a ``Propagator``. A HEOM bath starts
         uncorrelated with the system.
     c_ops, args, options
-        As for ``mesolve``. The default tolerances are 1e-10 (absolute) and 1e-8 (relative).
+        As for ``mesolve``. The default tolerances are 1e-10 (absolute) and 1e-8 (relative), and the
+        default ``max_step`` is a thousandth of the duration. Lower it for a shorter pulse.
 
     Examples
     --------
@@ -42,9 +44,9 @@ def evolution_channel(
     """
     start = real("start", start)
     times = [start, start + real("duration", duration, 0)]
-    evolution = evolve(model, times, c_ops, args, options, from_state_only=True)
-    choi = evolution.maps[0][0, :, :, 0].transpose(2, 0, 3, 1)
-    return superoperator(choi, evolution.dims, evolution.dims)
+    model = read_model(model, c_ops, args, options)
+    (step,) = evolve(model, times, from_state_only=True)
+    return superoperator(step[0, :, :, 0].transpose(2, 0, 3, 1), model.dims, model.dims)
 
 
 def noisy_encoding(

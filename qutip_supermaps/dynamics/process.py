@@ -17,6 +17,7 @@ from ..operators.wires import Wire
 from ..supermaps.comb import Comb
 from .channels import leading_dims
 from .evolution import evolve, read_times
+from .models import read_model
 
 
 class ProcessTensor(Comb):
@@ -67,14 +68,10 @@ def process_tensor(
     1.0
     """
     bath, bath_dims = read_state(np.eye(1) if environment is None else environment, "environment")
-    evolution = evolve(model, read_times(times), c_ops, args, options)
-    dims = (
-        evolution.dims
-        if environment is None
-        else leading_dims(evolution.dims, bath_dims, "environment")
-    )
+    times, model = read_times(times), read_model(model, c_ops, args, options)
+    dims = model.dims if environment is None else leading_dims(model.dims, bath_dims, "environment")
     if not dims:
-        raise ValueError(f"`environment` must leave a system, but is on all of {evolution.dims}.")
+        raise ValueError(f"`environment` must leave a system, but is on all of {model.dims}.")
     if encoding is not None:
         encoding = as_channel(encoding, "encoding", may_lose=True)
         if sizes(encoding)[1] != math.prod(dims):
@@ -82,13 +79,14 @@ def process_tensor(
                 f"`encoding` must map into the system's dims {dims}, "
                 f"but maps into dimension {sizes(encoding)[1]}."
             )
-    levels, count = len(evolution.maps[0]), len(evolution.maps)
+    steps = evolve(model, times)
+    levels, count = len(steps[0]), len(steps)
     # A hierarchy's levels are stored as the entries of a square matrix, so that it is a wire.
     side = math.isqrt(levels - 1) + 1
     top, memory = np.eye(side, 1) @ np.eye(1, side), side * len(bath)
     matrices: dict[int, Array] = {}
     teeth = []
-    for k, step in enumerate(evolution.maps, 1):
+    for k, step in enumerate(steps, 1):
         if id(step) not in matrices:
             matrices[id(step)] = _tooth(step, side, len(bath))
         wires = (

@@ -47,6 +47,60 @@ def test_bloch_redfield_and_heom_channels():
         assert close(qs.evolution_channel(solver, 2)(RHO), expected, 1e-5)
 
 
+@pytest.mark.parametrize("method", ["adams", "bdf", "lsoda", "dop853", "vern7"])
+@pytest.mark.parametrize("c_ops", [[], [0.4 * qt.destroy(2)]])
+def test_every_integrator_and_form_of_a_hamiltonian(method, c_ops):
+    def H(t):
+        return (Z + np.cos(2 * t) * Y).to("dense")
+
+    expected = qt.mesolve(H, RHO, [0.7, 2.2], c_ops, options=TIGHT).final_state
+    for model in H, DRIVEN:
+        options = {"method": method, "matrix_form": True}
+        args = {"w": 2} if model is DRIVEN else None
+        channel = qs.evolution_channel(model, 1.5, c_ops, start=0.7, args=args, options=options)
+        assert close(channel(RHO), expected, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "options", [None, {"method": "diag"}, {"method": "krylov", "krylov_dim": 5}, TIGHT]
+)
+def test_a_closed_system_has_one_kraus_operator(options):
+    H = qt.rand_herm(6, density=1, seed=1)
+    channel = qs.evolution_channel(H, 2, options=options)
+    assert close(channel, qt.to_super((-2j * H).expm()), 1e-6)
+    assert len(qs.Choi.from_channel(channel).kraus()) == 1
+
+
+def test_a_time_dependent_bloch_redfield_model():
+    spectrum = qt.coefficient(lambda t, w: 0.1 * (w > 0) + 0.02, args={"w": 0})
+    solver = qt.BRSolver(qt.QobjEvo([Z, [Y, lambda t: np.cos(t)]]), [(X, spectrum)])
+    expected = solver.run(RHO, [0, 1.3]).final_state
+    assert close(qs.evolution_channel(solver, 1.3)(RHO), expected, 1e-5)
+    assert close(qs.process_tensor(solver, [0, 0.6, 1.3])(qt.qeye(2))(RHO), expected, 1e-5)
+
+
+def test_a_propagator_is_right_long_after_it_has_decayed():
+    propagator = qt.Propagator(DRIVEN, c_ops=[qt.destroy(2)], args={"w": 1})
+    expected = qt.mesolve(DRIVEN, RHO, [40, 41], [qt.destroy(2)], args={"w": 1}, options=TIGHT)
+    assert close(qs.evolution_channel(propagator, 1, start=40)(RHO), expected.final_state, 1e-7)
+
+
+def test_a_short_pulse_is_not_stepped_over():
+    pi_pulse = [[X, lambda t: np.pi / 2 / 0.05 * (4 <= t < 4.05)]]
+    assert close(qs.evolution_channel(pi_pulse, 10), qt.to_super(X), 1e-5)
+    assert close(qs.process_tensor(pi_pulse, [0, 3, 10])(qt.qeye(2)), qt.to_super(X), 1e-5)
+
+
+def test_the_users_solver_is_left_as_it_was():
+    solver = qt.MESolver(qt.QobjEvo(DRIVEN, args={"w": 1}), [0.4 * qt.destroy(2)])
+    propagator, expected = qt.Propagator(solver), qs.evolution_channel(solver, 2)
+    propagator(1)
+    changed = qs.evolution_channel(propagator, 2, args={"w": 3})
+    assert close(changed, qs.evolution_channel(DRIVEN, 2, [0.4 * qt.destroy(2)], args={"w": 3}))
+    assert close(propagator(2), expected, 1e-5)
+    assert close(qs.evolution_channel(solver, 2), expected)
+
+
 def test_a_noisy_encoding_adds_evolves_and_discards():
     H, ancilla = qt.rand_herm([2, 3, 2], seed=2), qt.rand_dm([3, 2], seed=3)
     c_ops = [0.3 * qt.rand_unitary([2, 3, 2], seed=4)]
@@ -268,6 +322,15 @@ def test_telling_two_lindbladians_apart():
             "failed",
         ),
         (lambda: qs.evolution_channel([[X, lambda t: np.nan]], 1), qs.IntegrationError, "failed"),
+        (lambda: qs.evolution_channel(np.nan * X, 1), qs.IntegrationError, "NaN"),
+        (lambda: qs.evolution_channel(qt.MCSolver(Z, [X]), 1), TypeError, "MCSolver"),
+        (
+            lambda: qs.evolution_channel(
+                [[X, lambda t, z: z.real]], 1, args={"z": qt.SESolver.ExpectFeedback(Z)}
+            ),
+            ValueError,
+            "feedback",
+        ),
         (lambda: qs.process_tensor(Z, [0, 2, 1]), ValueError, "must not decrease"),
         (
             lambda: qs.process_tensor(qt.tensor(Z, Z), [0, 1], environment=qt.basis(3)),
