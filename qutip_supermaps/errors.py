@@ -6,7 +6,7 @@ class SolverError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """A solve ended a little short of its tolerance."""
+    """A solve ended a little short of its tolerance, or an input leaves the result in doubt."""
 
 
 class SizeLimitError(RuntimeError):

@@ -152,6 +152,18 @@ def test_truncated_corrupted_and_foreign_files_are_refused(tmp_path):
             qs.load(path)
 
 
+def test_plain_values_keep_their_kind(tmp_path):
+    qs.save([range(0, 8, 4), np.array([True, False]), np.array(2.5), 1j], tmp_path / "a.qsm")
+    steps, mask, scalar, number = qs.load(tmp_path / "a.qsm")
+    assert (steps, mask.dtype, list(mask), scalar.shape, number) == (
+        range(0, 8, 4),
+        bool,
+        [True, False],
+        (),
+        1j,
+    )
+
+
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     path = tmp_path / "kept.qsm"
     qs.save([1, 2], path)

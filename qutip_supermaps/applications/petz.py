@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import qutip
 
-from ..arguments import Array
+from ..arguments import Array, real
 from ..operators.channels import as_channel, as_map, effect_of, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
-from ..operators.qobjs import read_state, superoperator
+from ..operators.qobjs import INPUT_TOLERANCE, read_state, superoperator, warn_of_doubtful_rank
 from ..operators.wires import dims_of
 from ..protocols.protocol import Protocol
 from ..sdp.diamond import diamond_norm
 from ..supermaps.causal import CausalClass, Sequential
 from ..tasks.isometry import IsometryAdjointation, IsometryInversion
+
+#: Eigenvalues below this share of the largest are rounding errors.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,12 @@ class PetzRecovery:
 class _Model:
     """A channel N with a reference state σ, and the two filters of their Petz map."""
 
-    def __init__(self, channel: Any, sigma: Any) -> None:
+    def __init__(self, channel: Any, sigma: Any, cutoff: float | None) -> None:
+        self._cutoff = None if cutoff is None else real("cutoff", cutoff, 0, INPUT_TOLERANCE)
         choi = as_channel(channel, "channel")
-        self.kraus = np.array([K.full() for K in choi.kraus()])
+        kraus = np.array([K.full() for K in choi.kraus()])
+        weights = np.sum(np.abs(kraus) ** 2, axis=(1, 2))
+        self.kraus = kraus[self._support(weights, "The Choi operator of `channel`")]
         self.dims = dims_of(choi._side(False)), dims_of(choi._side(True))
         d = sizes(choi)[0]
         rho = np.eye(d) / d if sigma is None else read_state(sigma, "sigma")[0]
@@ -57,37 +63,54 @@ class _Model:
                 f"`sigma` must have the channel's input dimension {d}, but has {len(rho)}."
             )
         self.image = np.sum([K @ rho @ K.conj().T for K in self.kraus], axis=0)
-        self.before, self.after = _power(self.image, -0.5), _power(rho, 0.5)
+        self.before, self.after = self._inverse_root(self.image), _root(rho)
+
+    def _support(self, eigenvalues: Array, what: str) -> Array:
+        if self._cutoff is None:
+            advice = "Pass a `cutoff` above it if so, and one below it if not."
+            warn_of_doubtful_rank(eigenvalues, ROUNDING, what, advice)
+        return eigenvalues > max(self._cutoff or 0, ROUNDING) * eigenvalues.max()
+
+    def _inverse_root(self, positive: Array) -> Array:
+        values, vectors = np.linalg.eigh(positive)
+        kept = self._support(values, "N(σ)")
+        return vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].conj().T
 
     def exact(self) -> qutip.Qobj:
         kraus = [self.after @ K.conj().T @ self.before for K in self.kraus]
         return superoperator(as_map(kraus, "kraus").full(), *self.dims)
 
 
-def _power(positive: Array, exponent: float) -> Array:
-    """A power on the support."""
+def _root(positive: Array) -> Array:
     values, vectors = np.linalg.eigh(positive)
-    kept = values > 1e-12 * values[-1]
-    return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].conj().T
+    return vectors * np.sqrt(np.where(values > ROUNDING, values, 0)) @ vectors.conj().T
 
 
-def petz_map(channel: Any, sigma: Any = None) -> qutip.Qobj:
+def petz_map(channel: Any, sigma: Any = None, *, cutoff: float | None = None) -> qutip.Qobj:
     """The superoperator σ^½ N†(N(σ)^-½ · N(σ)^-½) σ^½, which takes N(σ) back to σ.
 
     ``sigma`` defaults to the maximally mixed state. The inverse is taken on the support of N(σ).
+    Eigenvalues of N(σ), and of the channel's Choi operator, count as zero below ``cutoff`` times
+    the largest. Without a ``cutoff``, one that may be an integrator's error gives a warning.
     """
-    return _Model(channel, sigma).exact()
+    return _Model(channel, sigma, cutoff).exact()
 
 
 def petz_recovery(
-    channel: Any, sigma: Any = None, *, n: int, cls: CausalClass | str = Sequential
+    channel: Any,
+    sigma: Any = None,
+    *,
+    n: int,
+    cls: CausalClass | str = Sequential,
+    cutoff: float | None = None,
 ) -> PetzRecovery:
     """The Petz map from n calls to the Stinespring isometry V of the channel, and none to V†.
 
     It filters the input by N(σ)^-½, adds a maximally mixed environment, runs optimal adjointation
     of V, and filters by σ^½. Each filter is scaled to norm 1 and may fail, and so may adjointation.
+    ``sigma`` and ``cutoff`` are as for :func:`petz_map`.
     """
-    model = _Model(channel, sigma)
+    model = _Model(channel, sigma, cutoff)
     count, output, d = model.kraus.shape
     V, D = model.kraus.reshape(-1, d), count * output
     task = IsometryAdjointation(d=d, D=D, n=n) if d < D else IsometryInversion(d=d, D=D, n=n)

@@ -61,13 +61,18 @@ def mislabelling_hint(choi: Choi) -> str:
     d, D = sizes(choi)
     if d == D or choi._matrix is None:
         return ""
-    if np.abs(np.einsum("iaja", choi._matrix.reshape(D, d, D, d)) - np.eye(D)).max() > 1e-4:
+    if _preserves_trace(choi._matrix, d, D) or not _preserves_trace(choi._matrix, D, d):
         return ""
     return (
         f" Read as a map from {D} to {d} dimensions it is trace preserving, so its dims look "
         "mislabelled, as QuTiP's `kraus_to_choi` and `kraus_to_super` leave them for rectangular "
         "operators. Pass the list of Kraus operators instead."
     )
+
+
+def _preserves_trace(matrix: Array, d: int, D: int) -> bool:
+    marginal = np.einsum("iaja", matrix.reshape(d, D, d, D))
+    return bool(np.abs(marginal - np.eye(d)).max() <= INPUT_TOLERANCE)
 
 
 def same_sizes(a: Choi, b: Choi) -> None:

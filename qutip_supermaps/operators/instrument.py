@@ -24,7 +24,8 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
     def __init__(self, maps: Mapping[Hashable, Any]) -> None:
         if not isinstance(maps, Mapping) or not maps:
             raise TypeError(f"`maps` must map one or more outcomes to maps, but got {maps!r}.")
-        self._maps = {outcome: as_map(maps[outcome], f"maps[{outcome!r}]") for outcome in maps}
+        maps = maps._maps if isinstance(maps, Instrument) else maps
+        self._maps: dict[Hashable, Choi] = {a: as_map(maps[a], f"maps[{a!r}]") for a in maps}
         for outcome, choi in self._maps.items():
             same_sizes(next(iter(self._maps.values())), choi)
             choi._positive_factor(f"The map of outcome {outcome!r}")

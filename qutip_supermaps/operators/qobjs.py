@@ -4,6 +4,7 @@ QuTiP's own conversions fail on rectangular maps, so only plain reshaping is use
 """
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import qutip
 
 from ..arguments import Array, finite_matrix
+from ..errors import AccuracyWarning
 from ..limits import check_array
 
 #: How far an input may be from a channel or a state. QuTiP's solvers, at their default
@@ -137,3 +139,18 @@ def positive_factor(matrix: Array, requirement: str, cutoff: float = 1e-13) -> A
         raise ValueError(f"{requirement}, but it has the negative eigenvalue {values[0]:.3g}.")
     kept = max(1, int(np.sum(values > cutoff * values[-1])))
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :kept].astype(complex)
+
+
+def warn_of_doubtful_rank(eigenvalues: Array, cutoff: float, what: str, advice: str) -> None:
+    """Warn of eigenvalues that count as positive, but are as small as an integrator's error.
+
+    It is for results that depend on a rank, and so jump when noise makes a zero positive.
+    """
+    shares = eigenvalues / max(eigenvalues.max(), 1e-300)
+    if len(doubtful := shares[(shares > cutoff) & (shares < 1e-5)]):
+        warnings.warn(
+            f"{what} has an eigenvalue of {doubtful.max():.1e} times its largest. It counts "
+            f"in the rank, on which the result rests, but may be an integrator's error. {advice}",
+            AccuracyWarning,
+            stacklevel=2,
+        )

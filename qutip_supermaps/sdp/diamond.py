@@ -1,11 +1,13 @@
 """The diamond norm, for any two dimensions."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import picos
 
-from ..operators.channels import as_map, same_sizes, sizes
+from ..errors import AccuracyWarning
+from ..operators.channels import as_map, mislabelling_hint, same_sizes, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..supermaps.causal import Sequential
@@ -23,9 +25,9 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     >>> round(qs.diamond_norm(qt.qeye(2), qt.sigmax()), 6)
     2.0
     """
-    choi = as_map(a, "a")
+    choi = _read(a, "a")
     if b is not None:
-        same_sizes(choi, other := as_map(b, "b"))
+        same_sizes(choi, other := _read(b, "b"))
         choi = choi - other
     (d, D), J = sizes(choi), choi.full()
     scale = float(np.linalg.norm(J, 2))
@@ -50,3 +52,10 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     problem.maximize = link(tester["+"] - tester["-"], hermitian).expression
     problem += tester.constraints
     return scale * solve(problem, solver=solver).value
+
+
+def _read(linear_map: Any, name: str) -> Choi:
+    choi = as_map(linear_map, name)
+    if hint := mislabelling_hint(choi):
+        warnings.warn(f"`{name}` is not trace preserving.{hint}", AccuracyWarning, stacklevel=3)
+    return choi

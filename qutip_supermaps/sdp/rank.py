@@ -9,6 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from ..arguments import Array
 from ..limits import check_size
 
+#: Eigenvalues below this share of the largest count as zero.
+KERNEL_CUTOFF = 1e-10
+
 
 def independent_rows(matrix: Any) -> Array:
     """The indices of a basis among the rows, by pivoted Cholesky of the Gram matrix.
@@ -42,7 +45,7 @@ def independent_rows(matrix: Any) -> Array:
 def sparse_kernel(positive: Array) -> sparse.csr_array:
     """Columns that span the kernel of a positive operator, in echelon form and of unit length."""
     values, vectors = np.linalg.eigh(positive)
-    support = vectors[:, values > max(1e-10 * values[-1], 1e-14)].conj().T
+    support = vectors[:, values > max(KERNEL_CUTOFF * values[-1], 1e-14)].conj().T
     rank, size = support.shape
     if rank == 0:
         return sparse.eye_array(size, format="csr")

@@ -17,7 +17,7 @@ from ..arguments import Array
 from ..errors import FileFormatError
 
 FORMAT, VERSION = "qutip-supermaps", 1
-_DTYPES = {"i": "<i8", "f": "<f8", "c": "<c16"}
+_DTYPES = {"b": "|b1", "i": "<i8", "f": "<f8", "c": "<c16"}
 
 
 class ArrayWriter:
@@ -28,7 +28,7 @@ class ArrayWriter:
         self._size = 0
 
     def add(self, array: Array) -> dict[str, Any]:
-        kind = {"u": "i", "b": "i"}.get(array.dtype.kind, array.dtype.kind)
+        kind = array.dtype.kind.replace("u", "i")
         if kind not in _DTYPES:
             raise TypeError(
                 f"Only arrays of numbers can be saved, but one has dtype {array.dtype}."

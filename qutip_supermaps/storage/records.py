@@ -3,7 +3,6 @@
 These names are the file format. A change to one needs a new version, and a migration.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -32,6 +31,7 @@ from ..supermaps.causal import CausalClass, causal_class
 from ..supermaps.comb import Comb
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
+from ..tasks.fields import complete_fields
 from ..tasks.registry import available_tasks
 from ..tasks.result import Result
 from ..tasks.task import Task
@@ -82,15 +82,11 @@ def _comb(kind: type[Comb], choi: Any, teeth: Any, slots: Any, channels: bool) -
 
 
 def _task_fields(task: Task) -> dict[str, Any]:
-    registered = available_tasks().get(task.name) is type(task)
-    if not registered or not (
-        dataclasses.is_dataclass(task) or type(task).__init__ is object.__init__
-    ):
+    if available_tasks().get(task.name) is not type(task):
         raise TypeError(
-            f"The task {type(task).__name__} cannot be saved. Make it a dataclass, and list it "
-            "with `register_task`."
+            f"The task {type(task).__name__} cannot be saved. List it with `register_task`."
         )
-    return {"name": task.name, "arguments": task._arguments()}
+    return {"name": task.name, "arguments": complete_fields(task, "saved")}
 
 
 def _task(name: str, arguments: dict[str, Any]) -> Task:
@@ -187,7 +183,11 @@ RECORDS = {
         lambda numerator, denominator: Fraction(int(numerator, 16), int(denominator, 16)),
     ),
     "complex": Record(complex, _attributes("real", "imag"), complex),
-    "range": Record(range, _attributes("start", "stop"), lambda start, stop: range(start, stop)),
+    "range": Record(
+        range,
+        _attributes("start", "stop", "step"),
+        lambda start, stop, step=1: range(start, stop, step),
+    ),
     "sparse": Record(sparse.csr_array, _attributes("shape", "data", "indices", "indptr"), _sparse),
     "qobj": Record(
         qutip.Qobj,

@@ -8,8 +8,9 @@ from ..arguments import distribution, integer
 from ..operators.channels import as_channel, as_map, read_isometry, same_sizes, sizes
 from ..operators.choi import Choi
 from ..operators.wires import Wire
+from .fields import set_fields
 from .registry import register_task
-from .repeated import RepeatedCalls, set_fields
+from .repeated import RepeatedCalls
 
 
 def _items(name: str, items: Any) -> Sequence[Any]:

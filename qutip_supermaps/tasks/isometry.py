@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,15 +11,16 @@ import picos
 from ..arguments import integer
 from ..operators.choi import Choi
 from ..operators.linking import link
-from ..programs.blocks.formulation import Blocks
+from ..programs.blocks.formulation import primal_and_dual
 from ..programs.blocks.statements import isometry_statement
 from ..programs.formulation import Formulation
 from ..programs.reduced.formulation import Reduced
 from ..protocols.goal import Goal
 from ..sdp.variables import SupermapVariable
 from . import haar
+from .fields import derived, set_fields
 from .registry import register_task
-from .repeated import RepeatedCalls, set_fields
+from .repeated import RepeatedCalls
 from .scores import Errors, Trial
 
 
@@ -52,7 +53,7 @@ class IsometryTask(RepeatedCalls):
         """False acceptance, false rejection and infidelity apart, as noisy calls need them."""
         return self._trial(instrument, V).errors()
 
-    @cached_property
+    @derived
     def outcomes(self) -> Sequence[Hashable]:
         return tuple(dict.fromkeys(self._goal.outcomes))
 
@@ -88,21 +89,9 @@ class IsometryTask(RepeatedCalls):
     def _sizes(self) -> tuple[int, int]:
         return self.d * self.D, self.D * (self.d if self._goal.decode else 1)
 
-    def _is_changed(self) -> bool:
-        """Whether a subclass asks for something else, which the symmetric programs would ignore."""
-        return self._overrides(IsometryTask, "performance", "objective", "constraints", "forbidden")
-
-    def _is_real(self) -> bool:
-        return not self._is_changed()
-
-    def _formulations(self) -> dict[str, Formulation]:
+    def _symmetric_formulations(self) -> dict[str, Formulation]:
         data = self.d, self.D, self.n, self._goal
-        symmetric = {
-            "reduced": Reduced(*data),
-            "blocks": Blocks(partial(isometry_statement, *data)),
-            "blocks-dual": Blocks(partial(isometry_statement, *data), dual=True),
-        }
-        return {**({} if self._is_changed() else symmetric), **super()._formulations()}
+        return {"reduced": Reduced(*data), **primal_and_dual(partial(isometry_statement, *data))}
 
 
 @register_task("inversion")

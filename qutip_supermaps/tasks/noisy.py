@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from ..supermaps.causal import CausalClass, Sequential
 from ..supermaps.comb import Comb
 from . import haar
 from .ensembles import as_isometry, fidelity_operator
+from .fields import derived, set_fields
 from .registry import register_task
-from .repeated import RepeatedCalls, set_fields
+from .repeated import RepeatedCalls
 from .task import Task
 
 
@@ -71,7 +71,7 @@ class NoiseProtection(Task):
     _: KW_ONLY
     target: Any = None
     figure_of_merit = "fidelity"
-    _range = (0.0, 1.0)
+    _is_chance = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.process, Comb):
@@ -91,7 +91,7 @@ class NoiseProtection(Task):
             )
         set_fields(self, {"target": target})
 
-    @cached_property
+    @derived
     def slots(self) -> Sequence[tuple[str, str]]:
         """The process's inner steps."""
         return tuple(

@@ -1,10 +1,8 @@
 """Tasks that use one unknown channel n times."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 from ..arguments import integer, real
 from ..errors import SizeLimitError
@@ -14,6 +12,7 @@ from ..operators.linking import link
 from ..programs.dense import Statement
 from ..sdp.variables import check_unknowns
 from ..supermaps.causal import CausalClass, causal_class
+from .fields import complete_fields, derived
 from .result import Result
 from .task import Task
 
@@ -42,9 +41,9 @@ class RepeatedCalls(Task):
     """A dataclass with a field ``n``, whose slots are (I1, O1), ..., (In, On)."""
 
     n: int
-    _range: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    _is_chance = True
 
-    @cached_property
+    @derived
     def slots(self) -> Sequence[tuple[str, str]]:
         return tuple((f"I{k}", f"O{k}") for k in range(1, self.n + 1))
 
@@ -67,11 +66,12 @@ class RepeatedCalls(Task):
         >>> qs.IsometryInversion(d=2, n=0).calls_needed(1, qs.Sequential).n
         4
         """
-        target, atol = real("target", target, *self._range), real("atol", atol, 0)
+        target, atol = real("target", target, *self._range()), real("atol", atol, 0)
         cls, results = causal_class(cls), dict[int, Result]()
+        fields = complete_fields(self, "made with another n")
 
         def reaches(n: int) -> bool:
-            results[n] = dataclasses.replace(self, n=n).optimize(cls, **options)  # type: ignore[type-var]
+            results[n] = type(self)(**fields | {"n": n}).optimize(cls, **options)
             return (results[n].value - target) * (1 if self.maximize else -1) >= -atol
 
         # More calls never hurt. The steps grow gently, since the cost grows steeply with n.
@@ -109,9 +109,3 @@ class RepeatedCalls(Task):
         """A map from "in" to "out" in every slot, beside some other operators."""
         copies = [call.relabel({"in": into, "out": back}) for into, back in self.slots]
         return link(Choi([[1]]), *copies, *others)
-
-
-def set_fields(task: Task, values: Mapping[str, Any]) -> None:
-    """Store the checked values of a frozen task's fields."""
-    for name, value in values.items():
-        object.__setattr__(task, name, value)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..arguments import Array, listed
+from ..arguments import Array, finite_matrix, listed
 from ..operators.channels import as_channel, effect_of, read_isometry, sizes
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
+from ..operators.qobjs import INPUT_TOLERANCE
 from ..protocols.goal import Goal
 from ..sdp.diamond import diamond_norm
 
@@ -38,6 +39,14 @@ class Errors:
     infidelity: float | None
 
 
+def _is_povm(maps: Mapping[Hashable, Any], D: int) -> bool:
+    """Whether these operators sum to 1, and so are effects and not Kraus operators."""
+    if any(getattr(M, "shape", None) != (D, D) for M in maps.values()):
+        return False
+    total = sum(finite_matrix("instrument", M) for M in maps.values())
+    return bool(np.abs(total - np.eye(D)).max() <= INPUT_TOLERANCE)
+
+
 class Trial:
     """An instrument, held against the isometry V that it should undo."""
 
@@ -48,7 +57,10 @@ class Trial:
         if not isinstance(instrument, Mapping):
             instrument = Instrument._of({"S": as_channel(instrument, "instrument", may_lose=True)})
         elif not isinstance(instrument, Instrument):
-            instrument = Instrument(instrument)
+            is_povm = not goal.decode and _is_povm(instrument, D)
+            instrument = Instrument(
+                {a: Choi.from_effect(M) if is_povm else M for a, M in instrument.items()}
+            )
         self.maps: Mapping[Hashable, Choi] = instrument._maps
         total = instrument._total()
         if len(set(goal.outcomes)) == 1:

@@ -1,27 +1,30 @@
 """The base of all tasks."""
 
+import copy
 import dataclasses
 import math
 import time
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cached_property
 from numbers import Real
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..arguments import choice, listed
 from ..operators.choi import Choi
 from ..operators.linking import link
+from ..operators.qobjs import warn_of_doubtful_rank
 from ..operators.wires import Dimension, linked_wires, make_wires
 from ..programs.dense import Dense, Statement
 from ..programs.formulation import Formulation
 from ..protocols.protocol import Protocol
+from ..sdp.rank import KERNEL_CUTOFF
 from ..sdp.solving import check_options, solve
 from ..sdp.variables import SupermapVariable
 from ..supermaps.causal import CausalClass, Sequential, causal_class
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import require_choi
+from .fields import derived, fields_of, overrides
 from .result import Result
 
 
@@ -52,14 +55,15 @@ class Task:
     figure_of_merit: ClassVar[str] = "value"
     #: Whether a greater value is better.
     maximize: ClassVar[bool] = True
-    _range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    #: Whether the value is a probability or a fidelity, unless a subclass asks something else.
+    _is_chance: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "name" not in vars(cls):
             cls.name = cls.__name__
 
-    @cached_property
+    @derived
     def slots(self) -> Sequence[tuple[str, str]]:
         """For each call, the wire into it and the wire back."""
         raise TypeError(f"The task {type(self).__name__} must define `slots`.")
@@ -90,17 +94,17 @@ class Task:
         """
         return {}
 
-    @cached_property
+    @derived
     def inputs(self) -> Mapping[str, Dimension]:
         """The supermap's input wires."""
         return dict(next(iter(self._performance.values())).outputs)
 
-    @cached_property
+    @derived
     def outputs(self) -> Mapping[str, Dimension]:
         """The supermap's output wires."""
         return dict(next(iter(self._performance.values())).inputs)
 
-    @cached_property
+    @derived
     def outcomes(self) -> Sequence[Hashable]:
         """The labels of the outcomes."""
         return tuple(self._performance)
@@ -139,21 +143,19 @@ class Task:
         program = chosen.program(cls)
         solution = solve(program.problem, solver=solver, time_limit=time_limit)
         arrays = program.read(solution)
-        value, lower, upper = np.clip(
-            [solution.value, solution.lower, solution.upper], *self._range
-        ).tolist()
-        seconds = time.perf_counter() - start
+        figures = np.clip([solution.value, solution.lower, solution.upper], *self._range())
+        value, lower, upper = figures.tolist()
         return Result(
-            self,
-            cls,
-            value,
-            lower,
-            upper,
-            name,
-            solution.solver,
-            seconds,
-            solution.solver_seconds,
-            arrays,
+            task=self._snapshot(),
+            causal_class=cls,
+            value=value,
+            lower=lower,
+            upper=upper,
+            formulation=name,
+            solver=solution.solver,
+            seconds=time.perf_counter() - start,
+            solver_seconds=solution.solver_seconds,
+            _arrays=arrays,
         )
 
     def protocol(self, cls: CausalClass | str = Sequential, **options: Any) -> Protocol:
@@ -166,17 +168,31 @@ class Task:
 
     def _parameters(self) -> dict[str, Any]:
         """The fields that are numbers or strings, for summaries."""
-        return {k: v for k, v in self._arguments().items() if isinstance(v, Real | str)}
+        return {k: v for k, v in fields_of(self).items() if isinstance(v, Real | str)}
 
-    def _arguments(self) -> dict[str, Any]:
-        """The arguments that make the task anew, if it is a dataclass."""
-        if not dataclasses.is_dataclass(task := cast(Any, self)):
-            return {}
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(task) if f.init}
+    def _snapshot(self) -> Self:
+        """The task, or a copy if its fields could be assigned to and so mislabel a result."""
+        mutable = dataclasses.is_dataclass(self) and type(self).__hash__ is None
+        return copy.copy(self) if mutable else self
+
+    def _is_customised(self) -> bool:
+        """Whether a user asks for something else than the package's class does."""
+        wires = "slots", "inputs", "outputs", "outcomes"
+        merit = "performance", "objective", "maximize", "constraints", "forbidden"
+        return overrides(self, *wires, *merit)
+
+    def _range(self) -> tuple[float, float]:
+        """The least and the greatest value that there can be."""
+        return (0, 1) if self._is_chance and not self._is_customised() else (-math.inf, math.inf)
+
+    def _symmetric_formulations(self) -> dict[str, Formulation]:
+        """The formulations that know the task by its symmetry, the smallest first."""
+        return {}
 
     def _formulations(self) -> dict[str, Formulation]:
         """The task's formulations, the smallest first."""
-        return {"dense": Dense(self._statement)}
+        symmetric = {} if self._is_customised() else self._symmetric_formulations()
+        return {**symmetric, "dense": Dense(self._statement)}
 
     def _formulation(self, cls: CausalClass, name: str | None) -> tuple[str, Formulation]:
         options = {key: (key, f) for key, f in self._formulations().items() if f.supports(cls)}
@@ -184,10 +200,7 @@ class Task:
             next(iter(options.values())) if name is None else choice("formulation", name, options)
         )
 
-    def _overrides(self, base: type, *methods: str) -> bool:
-        return any(getattr(type(self), method) is not getattr(base, method) for method in methods)
-
-    @cached_property
+    @derived
     def _performance(self) -> Mapping[Hashable, Choi]:
         performance = self.performance()
         if not isinstance(performance, Mapping) or not performance:
@@ -200,30 +213,37 @@ class Task:
             )
         return performance
 
-    def _is_real(self) -> bool:
-        """Whether conjugating a strategy keeps its worth, so that real variables are enough."""
-        if self._overrides(Task, "objective", "constraints"):
-            return False
-        operators = (*self._performance.values(), *self.forbidden().values())
-        return all(np.abs(choi._dense().imag).max() < 1e-14 for choi in operators)
-
     def _statement(self) -> Statement:
-        layout = Layout(make_wires(self.inputs, self.outputs), self.slots)
-        forbidden = self.forbidden()
-        for outcome, operator in forbidden.items():
-            if outcome not in self.outcomes:
-                raise ValueError(f"`forbidden` has {outcome!r}, not among {listed(self.outcomes)}.")
-            require_choi(operator, f"forbidden()[{outcome!r}]")._positive_factor(
-                "A forbidden operator"
-            )
-            if linked_wires([layout, operator]):
-                raise ValueError(f"`forbidden()[{outcome!r}]` must close all the supermap's wires.")
-        return Statement(
-            layout,
-            self.outcomes,
-            self._is_real(),
-            forbidden,
-            self.maximize,
-            self.objective,
-            self.constraints,
+        # The copy keeps the performance operators, so that they are built once for each program.
+        task = copy.copy(self)
+        if type(task).performance is not Task.performance:
+            vars(task)["_performance"] = task._performance
+        layout = Layout(make_wires(task.inputs, task.outputs), task.slots)
+        forbidden = _checked_forbidden(task.forbidden(), task.outcomes, layout)
+        # Real variables are enough if conjugating a strategy keeps its worth.
+        real = not overrides(task, "objective", "constraints") and all(
+            np.abs(operator._dense().imag).max() < 1e-14
+            for operator in (*task._performance.values(), *forbidden.values())
         )
+        return Statement(
+            layout, task.outcomes, real, forbidden, task.maximize, task.objective, task.constraints
+        )
+
+
+def _checked_forbidden(
+    forbidden: Mapping[Hashable, Choi], outcomes: Sequence[Hashable], layout: Layout
+) -> Mapping[Hashable, Choi]:
+    for outcome, operator in forbidden.items():
+        if outcome not in outcomes:
+            raise ValueError(f"`forbidden` has {outcome!r}, not among {listed(outcomes)}.")
+        name = f"forbidden()[{outcome!r}]"
+        require_choi(operator, name)._positive_factor(f"`{name}`")
+        if linked_wires([layout, operator]):
+            raise ValueError(f"`{name}` must close all the supermap's wires.")
+        warn_of_doubtful_rank(
+            np.linalg.eigvalsh(operator._dense()),
+            KERNEL_CUTOFF,
+            f"`{name}`",
+            "If it is noise, rebuild the operator from the Kraus operators that matter.",
+        )
+    return forbidden

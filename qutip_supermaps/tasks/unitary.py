@@ -1,6 +1,6 @@
 """Transposing and conjugating an unknown unitary."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,16 +9,13 @@ from ..arguments import Array, integer
 from ..operators.channels import channel_fidelity, read_isometry
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
-from ..programs.blocks.formulation import Blocks
-from ..programs.blocks.statements import (
-    BlockStatement,
-    conjugation_statement,
-    transposition_statement,
-)
+from ..programs.blocks.formulation import primal_and_dual
+from ..programs.blocks.statements import conjugation_statement, transposition_statement
 from ..programs.formulation import Formulation
 from . import haar
+from .fields import set_fields
 from .registry import register_task
-from .repeated import RepeatedCalls, set_fields
+from .repeated import RepeatedCalls
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,16 +40,6 @@ class UnitaryTask(RepeatedCalls):
     def _sizes(self) -> tuple[int, int]:
         return self.d**2, self.d**2
 
-    def _with_blocks(
-        self, base: type, statement: Callable[..., BlockStatement]
-    ) -> dict[str, Formulation]:
-        blocks = {
-            "blocks": Blocks(partial(statement, self.d, self.n)),
-            "blocks-dual": Blocks(partial(statement, self.d, self.n), dual=True),
-        }
-        changed = self._overrides(base, "performance", "objective", "constraints", "forbidden")
-        return {**({} if changed else blocks), **super()._formulations()}
-
 
 @register_task("transposition")
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +60,8 @@ class UnitaryTransposition(UnitaryTask):
     def _target(self, U: Array) -> Array:
         return U.T
 
-    def _formulations(self) -> dict[str, Formulation]:
-        return self._with_blocks(UnitaryTransposition, transposition_statement)
+    def _symmetric_formulations(self) -> dict[str, Formulation]:
+        return primal_and_dual(partial(transposition_statement, self.d, self.n))
 
 
 @register_task("conjugation")
@@ -88,5 +75,5 @@ class UnitaryConjugation(UnitaryTask):
     def _target(self, U: Array) -> Array:
         return U.conj()
 
-    def _formulations(self) -> dict[str, Formulation]:
-        return self._with_blocks(UnitaryConjugation, conjugation_statement)
+    def _symmetric_formulations(self) -> dict[str, Formulation]:
+        return primal_and_dual(partial(conjugation_statement, self.d, self.n))

@@ -47,6 +47,17 @@ def test_petz_of_a_unitary_is_exact_with_four_calls():
     assert (recovery.error, recovery.success_probability) == pytest.approx((0, 1), abs=1e-6)
 
 
+def test_petz_asks_whether_a_tiny_eigenvalue_is_noise():
+    V = qs.rand_isometry(d=2, D=3, seed=1)
+    rough = [V.full(), *(1e-4 * K for K in random_kraus(2, 3, 2))]
+    with pytest.warns(qs.AccuracyWarning, match="`cutoff`"):
+        qs.petz_map(rough)
+    assert close(qs.petz_map(rough, cutoff=1e-6), qt.sprepost(V.dag(), V), 1e-6)
+    assert qs.petz_recovery(rough, n=2, cutoff=1e-6).error == pytest.approx(
+        qs.petz_recovery(V, n=2).error, abs=1e-6
+    )
+
+
 def test_a_programmed_projector_is_parallel_error_detection():
     task, V = qs.ErrorDetection(d=2, D=3, n=5), qs.rand_isometry(d=2, D=3, seed=1)
     device = qs.ProgrammableMeasurement(D=3, n=5, rank=2)

@@ -154,6 +154,12 @@ def test_diamond_norms():
     assert qs.diamond_norm(V, V) == 0
 
 
+def test_diamond_norm_warns_of_a_map_with_its_dims_exchanged():
+    choi = qs.Choi.from_channel(random_kraus(2, 3, 1)).full()
+    with pytest.warns(qs.AccuracyWarning, match="mislabelled"):
+        qs.diamond_norm(qt.Qobj(choi, dims=[[[3], [2]]] * 2, superrep="choi"))
+
+
 def test_diamond_norm_of_a_map_that_is_not_hermitian():
     A, B = gaussian(np.random.default_rng(1), 2, 3, 2)
     expected = np.linalg.norm(A, 2) * np.linalg.norm(B, 2)

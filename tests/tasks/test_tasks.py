@@ -109,6 +109,88 @@ def test_a_constraint_on_one_of_the_papers_tasks_is_not_ignored():
     assert Capped(d=2, D=2, n=1).optimize("seq").value == pytest.approx(0.3, abs=1e-7)
 
 
+def test_a_subclass_may_leave_the_range_and_the_direction_of_its_base():
+    class Payoff(qs.ChannelDiscrimination):
+        def performance(self):
+            return {k: 10 * omega for k, omega in super().performance().items()}
+
+    class Worst(qs.IsometryInversion):
+        maximize = False
+
+    task = Payoff([qt.qeye(2), qt.gates.rz(0.6)], n=1)
+    assert task.optimize("par").value == pytest.approx(5 + 5 * np.sin(0.3), abs=1e-6)
+    assert task.calls_needed(7, "par").n == 2
+    assert Worst(d=2, D=2, n=1).optimize("seq").value == pytest.approx(0, abs=1e-6)
+
+
+def test_a_task_that_changes_is_solved_anew_and_its_results_keep_their_labels():
+    @dataclasses.dataclass
+    class Sign(qs.Task):
+        angle: float
+        slots = [("I", "O")]
+
+        def performance(self):
+            turns = {sign: qt.gates.ry(sign * self.angle) for sign in (1, -1)}
+            return {sign: qs.Choi.from_channel(U, "I", "O") / 2 for sign, U in turns.items()}
+
+    task, results = Sign(0), []
+    for task.angle in 0.1, 0.5:
+        results.append(task.optimize("par"))
+    assert [result.task.angle for result in results] == [0.1, 0.5]
+    for result in results:
+        assert result.value == pytest.approx((1 + np.sin(result.task.angle)) / 2, abs=1e-6)
+
+
+def test_a_parameter_outside_the_fields_is_never_dropped(tmp_path):
+    @qs.register_task("weighted")
+    class Weighted(qs.ErrorDetection):
+        def __init__(self, *, d, n, weight=1):
+            super().__init__(d=d, n=n)
+            self.weight = weight
+
+    @qs.register_task("assigned")
+    class Assigned(Guess):
+        pass
+
+    assigned = Assigned()
+    qs.save(assigned, tmp_path / "task.qsm")
+    assigned.channels = Guess.channels[::-1]
+    for task, name in (Weighted(d=1, n=1, weight=2), "weight"), (assigned, "channels"):
+        with pytest.raises(TypeError, match=f"'{name}' would be lost"):
+            qs.sweep([task], "par", path=tmp_path)
+    with pytest.raises(TypeError, match="'weight' would be lost"):
+        Weighted(d=1, n=1).calls_needed(0.1, "par")
+
+
+def test_an_integrators_error_does_not_silently_forbid_everything():
+    class Unambiguous(qs.Task):
+        def __init__(self, channels):
+            self.slots = [("I", "O")]
+            self.worlds = [qs.Choi.from_channel(channel, "I", "O") for channel in channels]
+
+        def performance(self):
+            return {0: self.worlds[0] / 2, 1: self.worlds[1] / 2, "?": 0 * self.worlds[0]}
+
+        def forbidden(self):
+            return {0: self.worlds[1], 1: self.worlds[0]}
+
+    exact = [qs.evolution_channel(rate * qt.sigmay(), 1) for rate in (0.3, 0.9)]
+    assert Unambiguous(exact).optimize("par").value == pytest.approx(1 - np.cos(0.6), abs=1e-7)
+    rough = [(1 - 1e-7) * channel + 1e-7 * qt.to_super(qt.qeye(2)) for channel in exact]
+    with pytest.warns(qs.AccuracyWarning, match="integrator's error"):
+        Unambiguous(rough).optimize("par")
+
+
+def test_error_detection_is_scored_by_its_povm_too():
+    task, V = qs.ErrorDetection(d=2, D=3, n=2), qs.rand_isometry(d=2, D=3, seed=1)
+    povm = task.protocol()(V).povm()
+    assert [task.score(povm, V), task.errors(povm, V).false_acceptance] == pytest.approx(
+        [2 / 3] * 2, abs=1e-7
+    )
+    guess = Guess().protocol()(Guess.channels[0])
+    assert qs.Instrument(guess).povm() == guess.povm()
+
+
 def test_a_new_causal_class_needs_only_its_conditions():
     def reversed_order(layout):
         (i1, o1), (_i2, o2) = layout.slots

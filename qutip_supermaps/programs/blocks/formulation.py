@@ -58,6 +58,11 @@ class Blocks(Formulation):
         return protocol_of_solution(Superinstrument._of(chois, layout.slots), cls)
 
 
+def primal_and_dual(statement: Callable[[], BlockStatement]) -> dict[str, Formulation]:
+    """A task's two block formulations, by name."""
+    return {"blocks": Blocks(statement), "blocks-dual": Blocks(statement, dual=True)}
+
+
 def _supports(task: BlockStatement, outcome: Hashable) -> Iterator[tuple[int, Any]]:
     """For each block, the order of X in Q X Qᵀ, and the map from the packed X to the vector."""
     for _, _, places in task.commutant.blocks():
