@@ -1,8 +1,10 @@
 """Checks of plain arguments, with errors that name them."""
 
 import math
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping, Set
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -27,9 +29,8 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
         raise TypeError(f"`{name}` must be a real number, but got {name}={value!r}.")
     number = float(value)
     if not (math.isfinite(number) and low <= number <= high):
-        raise ValueError(
-            f"`{name}` must be finite and in [{low:g}, {high:g}], but got {name}={value}."
-        )
+        within = f" and in [{low:g}, {high:g}]" if (low, high) != (-math.inf, math.inf) else ""
+        raise ValueError(f"`{name}` must be finite{within}, but got {name}={value}.")
     return number
 
 
@@ -41,13 +42,36 @@ def choice(name: str, value: Any, options: Mapping[str, T]) -> T:
     raise error(f"`{name}` must be one of {listed(options)}, but got {name}={value!r}.")
 
 
+def sequence(name: str, value: Any, of: str) -> list[Any]:
+    """``value`` as a list. A generator passes; a string, a mapping, a set and a ``Qobj`` do not."""
+    is_scalar = getattr(value, "shape", None) == ()
+    if not isinstance(value, Iterable) or isinstance(value, str | Mapping | Set) or is_scalar:
+        raise TypeError(f"`{name}` must be a list of {of}, but got a {type(value).__name__}.")
+    return list(value)
+
+
+def seeded(name: str, make: Callable[[Any], T], seed: Any) -> T:
+    """What NumPy makes of a seed."""
+    try:
+        return make(seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"`{name}` must be a seed for NumPy, but got {seed!r}: {error}."
+        ) from None
+
+
+def as_path(path: Any) -> Path:
+    """The argument `path`."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"`path` must be a string or a path, but got a {type(path).__name__}.")
+    return Path(path)
+
+
 def distribution(name: str, weights: Any, length: int) -> tuple[float, ...]:
     """``weights`` as ``length`` probabilities; ``None`` stands for equal ones."""
     if weights is None:
         return (1 / length,) * length
-    if not isinstance(weights, Iterable) or isinstance(weights, str | Mapping):
-        raise TypeError(f"`{name}` must be a list of probabilities, but got {weights!r}.")
-    values = [real(name, weight) for weight in weights]
+    values = [real(name, weight) for weight in sequence(name, weights, "probabilities")]
     if len(values) != length:
         raise ValueError(f"`{name}` must have length {length}, but has length {len(values)}.")
     if min(values) < 0:

@@ -93,9 +93,9 @@ def _parser() -> argparse.ArgumentParser:
             "task",
             help="such as inversion, probabilistic-inversion, error-detection or adjointation",
         )
-        command.add_argument("-d", help="the input dimension" + ranges, **extra)
+        command.add_argument("-d", metavar="d", help="the input dimension" + ranges, **extra)
         command.add_argument("-D", help="the output dimension (default: d + 1)", **extra)
-        command.add_argument("-n", help="the number of calls" + ranges, **extra)
+        command.add_argument("-n", metavar="n", help="the number of calls" + ranges, **extra)
         command.add_argument("--formulation", help="reduced, blocks, blocks-dual or dense")
         command.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     classes = "parallel, sequential (the default) or general"

@@ -4,9 +4,11 @@ import csv
 import io
 import os
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from .arguments import integer
+from .labels import labels_of
 from .storage.archive import atomic
 from .tasks.result import Result, checked_results
 
@@ -24,9 +26,9 @@ def to_csv(results: Iterable[Result], path: str | os.PathLike[str] | None = None
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
     results = checked_results(results)
-    rows = [result.to_dict() for result in results]
-    labels = ["task", *(name for result in results for name in result.task._parameters())]
-    columns = list(dict.fromkeys([*labels, *(name for row in rows for name in row)]))
+    labels = labels_of(results)
+    rows = [label | result.to_dict() for label, result in zip(labels, results, strict=True)]
+    columns = list(dict.fromkeys(chain(["task"], *labels, *rows)))
     text = io.StringIO()
     lines = [columns, *([row.get(column, "") for column in columns] for row in rows)]
     csv.writer(text, lineterminator="\n").writerows([map(_inert, line) for line in lines])
@@ -51,11 +53,12 @@ def to_latex(
     <BLANKLINE>
     """
     results, digits = checked_results(results), integer("digits", digits, 0)
-    parameters = list(dict.fromkeys(name for r in results for name in r.task._parameters()))
+    labels = labels_of(results)
+    parameters = list(dict.fromkeys(chain(*labels)))
     classes = list(dict.fromkeys(result.causal_class.name for result in results))
     rows: list[tuple[list[Any], dict[str, str]]] = []
-    for result in results:
-        given, cls = result.task._parameters(), result.causal_class.name
+    for given, result in zip(labels, results, strict=True):
+        cls = result.causal_class.name
         label = [result.task.name, *(given.get(name, "") for name in parameters)]
         if not rows or rows[-1][0] != label or cls in rows[-1][1]:
             rows.append((label, {}))

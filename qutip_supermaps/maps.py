@@ -1,7 +1,12 @@
 """QuTiP's maps and progress bars, by the names that ``mcsolve`` gives them."""
 
+import multiprocessing
+import os
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -26,6 +31,19 @@ def map_function(name: str, num_cpus: int | None) -> tuple[Callable[..., Any], d
         with suppress(ImportError):
             import_module("loky.backend.resource_tracker")
     return function, {} if num_cpus is None else {"num_cpus": integer("num_cpus", num_cpus, 1)}
+
+
+@cache
+def end_with_parent(worker: int) -> None:
+    """Let this worker process end once its parent is killed, and not compute on for nobody."""
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if multiprocessing.parent_process():
+        threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()
 
 
 def check_progress_bar(name: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .labels import labels_of
 from .operators.wires import Wire
 from .protocols.protocol import Protocol
 from .protocols.walk import Walk
@@ -26,12 +27,16 @@ _STYLES = {"Parallel": (_ORANGE, "s"), "Sequential": (_BLUE, "o"), "General": (_
 
 
 def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
-    if ax is not None:
-        return ax
     try:
-        from matplotlib import pyplot
+        from matplotlib.axes import Axes
     except ImportError as error:
         raise ImportError("Pictures need Matplotlib: install the extra `plot`.") from error
+    if isinstance(ax, Axes):
+        return ax
+    if ax is not None:
+        raise TypeError(f"`ax` must be one Matplotlib Axes, but got a {type(ax).__name__}.")
+    from matplotlib import pyplot
+
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
@@ -41,8 +46,7 @@ def plot_merit(results: Iterable[Result], ax: "Axes | None" = None) -> "Axes":
     if not results or not all("n" in result.task._parameters() for result in results):
         raise ValueError("`results` must be one or more results of tasks that have an `n`.")
     curves: dict[tuple[str, ...], list[tuple[int, float]]] = defaultdict(list)
-    for result in results:
-        sizes = result.task._parameters()
+    for sizes, result in zip(labels_of(results), results, strict=True):
         n, words = sizes.pop("n"), [f"{name}={value}" for name, value in sizes.items()]
         curves[result.causal_class.name, result.task.name, *words].append((n, result.value))
     # What all the curves share goes in the title, and the rest in the legend.

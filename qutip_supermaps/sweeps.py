@@ -8,9 +8,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from .arguments import as_path
 from .errors import AccuracyWarning, FileFormatError
 from .limits import size_limits
-from .maps import check_progress_bar, map_function
+from .maps import check_progress_bar, end_with_parent, map_function
 from .sdp.conic import TOLERANCE
 from .sdp.solving import check_options
 from .storage.files import fingerprint, load, save
@@ -101,7 +102,7 @@ def sweep(
     lost: Exception = RuntimeError("The point's process ended without a result.")
     try:
         if pending:
-            arguments = dataclasses.asdict(size_limits), options
+            arguments = dataclasses.asdict(size_limits), options, os.getpid()
             function(
                 _solve_point,
                 pending,
@@ -146,7 +147,7 @@ def _files(
 ) -> list[Path | None]:
     if path is None:
         return [None] * len(points)
-    folder, files = Path(path), list[Path | None]()
+    folder, files = as_path(path), list[Path | None]()
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(
             f"`path` must be a folder for the results, but {str(path)!r} is a file."
@@ -170,9 +171,11 @@ def _resumed(file: Path | None) -> Result | None:
 
 
 def _solve_point(
-    point: tuple[int, Task, CausalClass], limits: Any, options: Any
+    point: tuple[int, Task, CausalClass], limits: Any, options: Any, sweeper: int
 ) -> tuple[int, Result | Exception]:
     index, task, cls = point
+    if os.getpid() != sweeper:
+        end_with_parent(os.getpid())
     try:
         with (
             size_limits(**limits),

@@ -44,3 +44,8 @@ def test_a_wires_name_is_not_read_as_mathematics(ax):
 def test_a_walk_shows_its_masses(ax):
     assert qs.plot_walk(qs.ErrorDetection(d=1, n=3).optimize("seq"), ax) is ax
     assert {"1", "0.5", "0.33", "0.25", "∅"} <= set(texts(ax))
+
+
+def test_a_figure_is_not_taken_for_axes():
+    with pytest.raises(TypeError, match="`ax`"):
+        qs.plot_walk(qs.ErrorDetection(d=1, n=1).optimize("seq"), Figure())

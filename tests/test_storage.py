@@ -178,3 +178,20 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         qs.save([3], path)
     assert qs.load(path) == [1, 2]
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    for value in np.nan, np.array([1, np.inf]), 1j * np.nan:
+        with pytest.raises(ValueError, match="finite"):
+            qs.save({"value": value}, tmp_path / "a.qsm")
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(TypeError, match="`path`"):
+        qs.save(tmp_path / "a.qsm", qs.ErrorDetection(d=2, n=1))
+    with pytest.raises(IsADirectoryError, match="is a folder"):
+        qs.load(tmp_path)
+
+
+def test_a_loaded_certificate_equals_the_saved_one(tmp_path):
+    certificate = qs.IsometryAdjointation(d=2, n=3).optimize("seq").certify()
+    qs.save(certificate, tmp_path / "proof.qsm")
+    assert {qs.load(tmp_path / "proof.qsm")} == {certificate}

@@ -9,6 +9,8 @@ import sys
 from dataclasses import dataclass
 
 import pytest
+import qutip as qt
+from matplotlib.figure import Figure
 
 import qutip_supermaps as qs
 
@@ -137,3 +139,34 @@ def test_exports_keep_text_as_text(tmp_path):
         r"""=1+2, "50\%" \& \textbackslash{}input\{x\}\_\$ & 0.625000 & 0.500000 \\"""
         in qs.to_latex(results)
     )
+
+
+def test_workers_end_with_a_killed_sweep(tmp_path):
+    script = tmp_path / "killed.py"
+    script.write_text(
+        "import os, signal, time, qutip_supermaps as qs\n"
+        "class Endless(qs.Task):\n"
+        "    parent = os.environ.setdefault('SWEEP_PID', str(os.getpid()))\n"
+        "    def optimize(self, *_, **__):\n"
+        "        os.kill(int(self.parent), signal.SIGKILL)\n"
+        "        time.sleep(100)\n"
+        "        print('still running')\n"
+        "if __name__ == '__main__':\n"
+        "    qs.sweep([Endless()], 'par', 'parallel', num_cpus=1)\n"
+    )
+    # The output ends only when the worker, which shares it, has ended.
+    done = subprocess.run([sys.executable, "-u", script], stdout=subprocess.PIPE, timeout=90)
+    assert (done.returncode, done.stdout) == (-signal.SIGKILL, b"")
+
+
+def test_tasks_that_differ_only_in_their_channels_are_told_apart():
+    def task(angle, n):
+        return qs.ChannelDiscrimination([qt.qeye(2), qt.gates.rx(angle)], n=n)
+
+    results = qs.sweep([task(angle, n) for angle in (0.3, 0.5) for n in (0, 1)], "par")
+    rows = csv.DictReader(io.StringIO(qs.to_csv([None, *results])))
+    assert [row["n"] + row["variant"] for row in rows] == ["01", "11", "02", "12"]
+    assert "discrimination & 1 & 2 & 0.62" in qs.to_latex(results)
+    legend = qs.plot_merit(results, Figure().subplots()).get_legend()
+    assert [text.get_text() for text in legend.texts] == ["variant=1", "variant=2"]
+    assert "variant" not in qs.to_csv(results[:2]) + qs.to_csv(results[0])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import qutip
 
 from ..arguments import integer, real
@@ -81,7 +82,7 @@ def noisy_encoding(
     channel = evolution_channel(model, duration, c_ops, start=start, args=args, options=options)
     dims = channel.dims[0][0]
     count = len(leading_dims(dims, ancilla_dims, "ancilla"))
-    indices = trace_out if isinstance(trace_out, list | tuple | range) else [trace_out]
+    indices: Any = trace_out if np.iterable(trace_out) else [trace_out]
     dropped = [integer("trace_out", index, 0) for index in indices]
     if len(set(dropped)) < len(dropped) or not set(dropped) < set(range(len(dims))):
         raise ValueError(

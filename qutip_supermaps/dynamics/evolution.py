@@ -10,7 +10,7 @@ import qutip
 from qutip.solver.integrator import IntegratorException
 from scipy import linalg
 
-from ..arguments import Array, real
+from ..arguments import Array, real, sequence
 from ..errors import IntegrationError
 from ..limits import check_array
 from .models import Model
@@ -23,11 +23,9 @@ LEAST_STEPS = 1000
 
 def read_times(times: Any) -> list[float]:
     """At least two times that do not decrease."""
-    if not isinstance(times, list | tuple | range | np.ndarray) or len(times) < 2:
-        raise ValueError(
-            f"`times` must list the start and the end of each step, but got {times!r}."
-        )
-    values = [real("times", time) for time in times]
+    values = [real("times", time) for time in sequence("times", times, "numbers")]
+    if len(values) < 2:
+        raise ValueError(f"`times` must list the start and the end of each step, but got {values}.")
     for earlier, later in pairwise(values):
         if later < earlier:
             raise ValueError(f"`times` must not decrease, but {later:g} follows {earlier:g}.")

@@ -10,6 +10,7 @@ from qutip.solver.heom import HEOMSolver
 from qutip.solver.solver_base import Solver
 
 from ..limits import check_array
+from ..operators.qobjs import operator_dims, superoperator_dims
 
 
 @dataclass(frozen=True)
@@ -99,4 +100,8 @@ def _check_solver(solver: Solver) -> None:
 
 
 def _dims(operator: Any) -> list[int]:
-    return operator.dims[0][0] if operator.issuper else operator.dims[0]
+    return (
+        superoperator_dims(operator, "model")[0][0]
+        if operator.issuper
+        else operator_dims(operator)[0]
+    )

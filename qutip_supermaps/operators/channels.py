@@ -1,16 +1,17 @@
 """Maps as arguments: their checks, their fidelity, and random isometries."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import qutip
 
-from ..arguments import Array
+from ..arguments import Array, seeded
 from ..limits import check_array
 from .choi import Choi, raw_map
 from .qobjs import INPUT_TOLERANCE, isometry_of
-from .wires import Dimension, Wire, factors_of, size_of
+from .wires import Dimension, Wire, Wires, factors_of, names_of, size_of
 
 
 def as_map(channel: Any, name: str) -> Choi:
@@ -18,6 +19,28 @@ def as_map(channel: Any, name: str) -> Choi:
     raw = raw_map(channel, name)
     wires = Wire("in", tuple(raw.inputs), True), Wire("out", tuple(raw.outputs), False)
     return Choi._of(wires, raw.matrix, raw.factor)
+
+
+def in_one_order(maps: Iterable[Any]) -> list[Any]:
+    """The maps, with Choi operators that name the same wires all listing them in one order."""
+    orders: dict[tuple[bool, frozenset[str]], Wires] = {}
+
+    def reordered(choi: Choi) -> Choi:
+        wires: Wires = ()
+        for is_input in True, False:
+            own = choi._side(is_input)
+            first = orders.setdefault((is_input, frozenset(names_of(own))), own)
+            wires += choi._named(names_of(first))
+            if len(own) > 1 and {(w.name, w.size) for w in own} != {
+                (w.name, w.size) for w in first
+            }:
+                raise ValueError(
+                    "Wires of the same name must have the same dimension, but the maps have "
+                    f"{ {w.name: w.size for w in first} } and { {w.name: w.size for w in own} }."
+                )
+        return choi._reordered(wires)
+
+    return [reordered(item) if isinstance(item, Choi) else item for item in maps]
 
 
 def sizes(choi: Choi) -> tuple[int, int]:
@@ -94,6 +117,7 @@ def channel_fidelity(a: Any, b: Any) -> float:
     >>> round(qs.channel_fidelity(qt.qeye(2), [0.9**0.5 * qt.qeye(2), 0.1**0.5 * qt.sigmaz()]), 6)
     0.9
     """
+    a, b = in_one_order([a, b])
     first, second = as_channel(a, "a", may_lose=True), as_channel(b, "b", may_lose=True)
     same_sizes(first, second)
     overlap = first._positive_factor().conj().T @ second._positive_factor()
@@ -113,6 +137,6 @@ def rand_isometry(*, d: Dimension, D: Dimension, seed: Any = None) -> qutip.Qobj
     if rows < columns:
         raise ValueError(f"`D` must be at least `d`, but got d={d}, D={D}.")
     check_array(rows * columns, "The isometry")
-    real, imaginary = np.random.default_rng(seed).normal(size=(2, rows, columns))
+    real, imaginary = seeded("seed", np.random.default_rng, seed).normal(size=(2, rows, columns))
     Q, R = np.linalg.qr(real + 1j * imaginary)
     return qutip.Qobj(Q * np.exp(1j * np.angle(np.diag(R))), dims=dims)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import qutip
 
-from ..arguments import Array, finite_matrix, listed
+from ..arguments import Array, finite_matrix, listed, sequence
 from ..limits import check_array
 from .qobjs import RawMap, positive_factor, read_map, read_operator, superoperator
 from .wires import (
@@ -107,7 +107,8 @@ class Choi(Wired):
         names = names_of(self._wires)
         if order is None:
             return self._dense().copy()
-        if isinstance(order, str) or len(self._named(order)) != len(names):
+        order = sequence("order", order, "wire names")
+        if len(self._named(order)) != len(names):
             raise ValueError(f"`order` must list all of {listed(names)}, but got {order!r}.")
         index = self._positions(order)
         return self._dense()[np.ix_(index, index)]
@@ -217,11 +218,18 @@ class Choi(Wired):
     def _merged(self, inputs: Mapping[str, Sequence[str]], outputs: Mapping[str, Any]) -> "Choi":
         """The operator with each group of wires joined into one. An empty group has dimension 1."""
         groups = {**inputs, **outputs}
-        index = self._positions(*groups.values()).ravel()
         wires = tuple(
             Wire(name, tuple(dims_of(self._named(group))), name in inputs)
             for name, group in groups.items()
         )
+        return self._permuted(wires, self._positions(*groups.values()).ravel())
+
+    def _reordered(self, wires: Wires) -> "Choi":
+        """The operator with its own wires in another order."""
+        same = wires == self._wires
+        return self if same else self._permuted(wires, self._positions(names_of(wires)))
+
+    def _permuted(self, wires: Wires, index: Array) -> "Choi":
         if self._factor is not None:
             return Choi._of(wires, factor=self._factor[index])
         return Choi._of(wires, self._dense()[np.ix_(index, index)])

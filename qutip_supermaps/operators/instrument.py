@@ -6,7 +6,7 @@ from typing import Any, Self
 import qutip
 
 from ..arguments import listed
-from .channels import as_map, check_channel, effect_of, same_sizes, sizes
+from .channels import as_map, check_channel, effect_of, in_one_order, same_sizes, sizes
 from .choi import Choi
 from .wires import dims_of
 
@@ -25,7 +25,8 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
         if not isinstance(maps, Mapping) or not maps:
             raise TypeError(f"`maps` must map one or more outcomes to maps, but got {maps!r}.")
         maps = maps._maps if isinstance(maps, Instrument) else maps
-        self._maps: dict[Hashable, Choi] = {a: as_map(maps[a], f"maps[{a!r}]") for a in maps}
+        pairs = zip(maps, in_one_order(maps.values()), strict=True)
+        self._maps: dict[Hashable, Choi] = {a: as_map(item, f"maps[{a!r}]") for a, item in pairs}
         for outcome, choi in self._maps.items():
             same_sizes(next(iter(self._maps.values())), choi)
             choi._positive_factor(f"The map of outcome {outcome!r}")

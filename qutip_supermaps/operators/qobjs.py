@@ -55,8 +55,30 @@ def read_map(channel: Any, name: str) -> RawMap:
     shapes = sorted({matrix.shape for matrix in kraus})
     if len(shapes) > 1:
         raise ValueError(f"The Kraus operators of `{name}` must have one shape, but have {shapes}.")
-    outputs, inputs = getattr(operators[0], "dims", [[size] for size in shapes[0]])
+    outputs, inputs = operator_dims(operators[0])
     return RawMap(inputs, outputs, factor=np.array(kraus).T.reshape(-1, len(kraus)))
+
+
+def operator_dims(operator: Any) -> list[list[int]]:
+    """An operator's ``dims``. A space that is no product, such as QuTiP's ENR, is one factor."""
+    dims = getattr(operator, "dims", [[size] for size in operator.shape])
+    pairs = zip(dims, operator.shape, strict=True)
+    return [side if math.prod(side) == size else [size] for side, size in pairs]
+
+
+def superoperator_dims(superoperator: Any, name: str) -> list[list[list[int]]]:
+    """The ``dims`` of a superoperator, with two lists of factors on each side."""
+    sides = []
+    for side, size in zip(superoperator.dims, superoperator.shape, strict=True):
+        side = side if isinstance(side[0], list) else [[1], [1]]
+        if len(side) != 2:
+            raise ValueError(
+                f"`{name}` has the dims {superoperator.dims}, as `qutip.tensor` leaves them for "
+                "superoperators. Join those with `qutip.super_tensor`."
+            )
+        is_product = math.prod(side[0] + side[1]) == size
+        sides.append(side if is_product else [[math.isqrt(size)]] * 2)
+    return sides
 
 
 def _is_superoperator(qobj: qutip.Qobj) -> bool:
@@ -67,8 +89,14 @@ def _read_superoperator(channel: qutip.Qobj, name: str) -> RawMap:
     check_array(math.prod(channel.shape), f"The superoperator `{name}`")
     if channel.superrep == "chi":
         channel = qutip.to_choi(channel)
+    if channel.superrep not in ("super", "choi", None):
+        # Pauli transfer matrices differ in the sign of Y, so only the user can convert one.
+        raise ValueError(
+            f"`{name}` must have the superrep 'super', 'choi' or 'chi', but has "
+            f"{channel.superrep!r}. Convert it to 'super' in the convention that made it."
+        )
     matrix = finite_matrix(name, channel)
-    left, right = (side if isinstance(side[0], list) else [[1], [1]] for side in channel.dims)
+    left, right = superoperator_dims(channel, name)
     if channel.superrep == "choi":
         return RawMap(left[0], left[1], matrix)
     sizes = [math.prod(dims) for dims in (*left, *right)]
@@ -98,7 +126,7 @@ def read_operator(value: Any, name: str) -> tuple[Array, list[int]]:
         matrix = matrix @ matrix.conj().T
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"`{name}` must be a ket or a square matrix, but is {matrix.shape}.")
-    return matrix, value.dims[0] if isinstance(value, qutip.Qobj) else [len(matrix)]
+    return matrix, operator_dims(value)[0] if isinstance(value, qutip.Qobj) else [len(matrix)]
 
 
 def read_state(value: Any, name: str) -> tuple[Array, list[int]]:

@@ -21,7 +21,7 @@ from .verification import Edge, Masses
 GRID = 2**64
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Certificate:
     """A proof that a task's optimum lies between two rational numbers.
 
@@ -49,9 +49,9 @@ class Certificate:
     n: int
     goal: Goal
     causal_class: CausalClass
-    strategy: Mapping[str, Any] = field(repr=False)
+    strategy: Mapping[str, Any] = field(repr=False, hash=False)
     theta: Fraction = field(repr=False)
-    worth: Mapping[Edge, Fraction] = field(repr=False)
+    worth: Mapping[Edge, Fraction] = field(repr=False, hash=False)
 
     def verify(self) -> bool:
         """``True``, once exact arithmetic alone has confirmed both bounds.

@@ -1,6 +1,6 @@
 """The dense formulation: the Choi operators themselves are the variables."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +29,7 @@ class Statement:
     forbidden: Mapping[Hashable, Choi]
     maximize: bool
     objective: Callable[[SupermapVariable], Any]
-    constraints: Callable[[SupermapVariable], Sequence[Any]]
+    constraints: Callable[[SupermapVariable], Any]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Dense(Formulation):
         variable = SupermapVariable(cls, task.layout, task.outcomes, task.real, task.forbidden)
         problem = picos.Problem(f"{cls} strategy")
         problem.set_objective("max" if task.maximize else "min", _scalar(task.objective(variable)))
-        for constraint in (*variable.constraints, *task.constraints(variable)):
+        extra = task.constraints(variable)
+        extra = extra if isinstance(extra, list | tuple | Iterator) else [extra]
+        for constraint in (*variable.constraints, *extra):
             if not isinstance(constraint, picos.constraints.Constraint):
                 raise TypeError(
                     f"`constraints` must give PICOS constraints, but gave {constraint!r}. "

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial, reduce
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -55,7 +54,7 @@ class Circuit(Protocol):
 
     @property
     def channels(self) -> list[Any]:
-        return [*self._operations, MappingProxyType(self._endings)]
+        return [*self._operations, dict(self._endings)]
 
     @property
     def resources(self) -> Resources:
@@ -75,6 +74,9 @@ class Circuit(Protocol):
         operations = (*self._operations, *self._endings.values())
         largest = max(math.prod(operation.input_dims) for operation in operations)
         check_array(largest * spectators, "The protocol's state vectors")
+        # Operations are built on first use. One that is past a limit is refused before the run.
+        for operation in operations:
+            _ = operation._stages
 
     def _ending_stages(self) -> tuple[Sequence[Stage], dict[Hashable, Sequence[Stage]]]:
         return shared_stages({outcome: last._stages for outcome, last in self._endings.items()})
@@ -149,6 +151,8 @@ class Circuit(Protocol):
         if len(rho) != size:
             raise ValueError(f"`state` must have dimension {size}, but has dimension {len(rho)}.")
         function, map_kw = map_function(map, num_cpus)
+        # A trajectory's seed and its Qobj take about as much as 100 entries.
+        check_array(ntraj * (100 + size_of(self._layout.future)), f"ntraj={ntraj} trajectories")
         seeds = read_seeds(seeds, ntraj)
         self._check_vectors(1)
         steps: list[Any] = []
@@ -215,7 +219,7 @@ class Circuit(Protocol):
         resources = self.resources
         lines = [self._headline()]
         if resources.memory:
-            lines.append(f"{'step':>6}{'memory':>14}{'qubits':>8}")
+            lines.append(f"{'step':>6}{'memory':>15}{'qubits':>8}")
         for k, pair in enumerate(zip(resources.memory, resources.qubits, strict=True), 1):
-            lines.append("{:>6}{:>14,}{:>8}".format(k, *pair))
+            lines.append("{:>6} {:>14,} {:>7}".format(k, *pair))
         return "\n".join(lines)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import qutip
 
-from ..arguments import Array, listed
+from ..arguments import Array, listed, seeded
 from ..operators.qobjs import read_operator
 from .branches import Piece
 from .stage import Stage, draw
@@ -92,10 +92,11 @@ def read_seeds(seeds: Any, ntraj: int) -> list[Any]:
     """One seed for each trajectory, by the rules of ``mcsolve``."""
     Seed = np.random.SeedSequence
     if not isinstance(seeds, list):
-        return (seeds if isinstance(seeds, Seed) else Seed(seeds)).spawn(ntraj)
+        return (seeds if isinstance(seeds, Seed) else seeded("seeds", Seed, seeds)).spawn(ntraj)
     if len(seeds) < ntraj:
         raise ValueError(f"A list of `seeds` must have ntraj={ntraj} items, but has {len(seeds)}.")
-    return [s if isinstance(s, Seed | np.random.Generator) else Seed(s) for s in seeds[:ntraj]]
+    ready = Seed | np.random.Generator
+    return [s if isinstance(s, ready) else seeded("seeds", Seed, s) for s in seeds[:ntraj]]
 
 
 @dataclass(frozen=True)

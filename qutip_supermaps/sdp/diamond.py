@@ -1,30 +1,35 @@
 """The diamond norm, for any two dimensions."""
 
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 import picos
 
+from ..arguments import Array
 from ..errors import AccuracyWarning
-from ..operators.channels import as_map, mislabelling_hint, same_sizes, sizes
+from ..operators.channels import as_map, in_one_order, mislabelling_hint, same_sizes, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..supermaps.causal import Sequential
-from .solving import solve
-from .variables import supermap_variable
+from .solving import check_options, solve
+from .variables import check_unknowns, supermap_variable
 
 
 def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     """‖a − b‖⋄, not halved, for linear maps in any form.
 
-    It is the largest bias with which a one-slot tester tells the map from zero.
+    It is the largest bias with which a one-slot tester tells the map from zero. That takes a dense
+    program, unless two simple bounds meet, as they do for many symmetric maps.
 
     Examples
     --------
     >>> round(qs.diamond_norm(qt.qeye(2), qt.sigmax()), 6)
     2.0
     """
+    check_options(solver, None)
+    a, b = in_one_order([a, b])
     choi = _read(a, "a")
     if b is not None:
         same_sizes(choi, other := _read(b, "b"))
@@ -39,7 +44,24 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
         doubled = np.zeros((2, d, 2, D) * 2, complex)
         doubled[0, :, 0, :, 1, :, 1, :] = 2 * J.reshape(d, D, d, D)
         d, D, J = 2 * d, 2 * D, doubled.reshape(4 * d * D, -1)
-    hermitian = Choi((J + J.conj().T) / 2, {"in": d}, {"out": D})
+    J = (J + J.conj().T) / 2
+    lower, upper = _bounds(J, d, D)
+    return scale * (upper if upper - lower < 1e-9 else _best_bias(J, d, D, solver))
+
+
+def _bounds(J: Array, d: int, D: int) -> tuple[float, float]:
+    """The top eigenvalue of Tr_out ∣J∣ bounds the norm, and its eigenspace is an input to try."""
+    values, vectors = np.linalg.eigh(J)
+    modulus = (vectors * np.abs(values)) @ vectors.conj().T
+    weights, inputs = np.linalg.eigh(np.einsum("iaja->ij", modulus.reshape(d, D, d, D)))
+    best = inputs[:, weights > weights[-1] - 1e-10]
+    probe = np.kron(best, np.eye(D))
+    lower = np.abs(np.linalg.eigvalsh(probe.conj().T @ J @ probe)).sum() / best.shape[1]
+    return float(lower), float(weights[-1])
+
+
+def _best_bias(J: Array, d: int, D: int, solver: str | None) -> float:
+    hermitian = Choi(J, {"in": d}, {"out": D})
     tester = supermap_variable(
         Sequential,
         inputs={"out": D},
@@ -51,11 +73,12 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     problem = picos.Problem("diamond norm")
     problem.maximize = link(tester["+"] - tester["-"], hermitian).expression
     problem += tester.constraints
-    return scale * solve(problem, solver=solver).value
+    return solve(problem, solver=solver).value
 
 
 def _read(linear_map: Any, name: str) -> Choi:
     choi = as_map(linear_map, name)
+    check_unknowns(math.prod(sizes(choi)), 2, real=True)
     if hint := mislabelling_hint(choi):
         warnings.warn(f"`{name}` is not trace preserving.{hint}", AccuracyWarning, stacklevel=3)
     return choi

@@ -1,5 +1,6 @@
 """The choice of a solver, the solve, and the refusal of an answer that is not accurate."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -67,8 +68,11 @@ def check_options(solver: str | None, time_limit: float | None) -> None:
     """Refuse a solver that cannot run, or that would ignore the time limit."""
     name = None if solver is None else choice("solver", solver, _ENGINES).name
     if time_limit is not None:
-        if real("time_limit", time_limit) <= 0:
-            raise ValueError(f"`time_limit` must be positive, but got time_limit={time_limit}.")
+        if time_limit == math.inf or real("time_limit", time_limit) <= 0:
+            raise ValueError(
+                "`time_limit` must be positive and finite, or None for no limit, "
+                f"but got time_limit={time_limit}."
+            )
         if name == "cvxopt":
             raise ValueError("`time_limit` cannot be used with solver='cvxopt', which ignores it.")
     if name == "mosek" and (reason := with_picos.mosek_problem()):

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..arguments import Array
+from ..arguments import Array, as_path
 from ..errors import FileFormatError
 
 FORMAT, VERSION = "qutip-supermaps", 1
@@ -33,6 +33,8 @@ class ArrayWriter:
             raise TypeError(
                 f"Only arrays of numbers can be saved, but one has dtype {array.dtype}."
             )
+        if not np.isfinite(array).all():
+            raise ValueError("Only finite numbers can be saved, but an array has NaN or infinity.")
         self.arrays.append(np.ascontiguousarray(array, _DTYPES[kind]))
         offset, self._size = self._size, self._size + self.arrays[-1].nbytes
         return {"dtype": _DTYPES[kind], "shape": list(array.shape), "offset": offset}
@@ -55,7 +57,7 @@ def read_array(data: bytes, dtype: str, shape: list[int], offset: int) -> Array:
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """The file that a path stands for, if a plain file can be written there."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(as_path(path)))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"`path` must be in a folder that exists, but got {str(path)!r}.")
     if target.exists() and not target.is_file():
@@ -91,7 +93,12 @@ def write(path: str | os.PathLike[str], tree: Any, arrays: ArrayWriter) -> None:
 
 def read(path: str | os.PathLike[str]) -> tuple[Any, bytes]:
     """The stored tree and the array bytes."""
-    name = repr(os.fspath(path))
+    name = repr(str(path))
+    if as_path(path).is_dir():
+        raise IsADirectoryError(
+            f"`path` must be a file, but {name} is a folder. Load a sweep's .qsm files one by one, "
+            "or call the sweep again."
+        )
     with open(path, "rb") as file:
         if file.read(2) != b"PK":
             raise FileFormatError(f"{name} is not a {FORMAT} file: it is empty or no ZIP archive.")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +21,7 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     The usual suffix is ``.qsm``.
     """
     arrays = archive.ArrayWriter()
-    archive.write(path, _encode(obj, arrays), arrays)
+    archive.write(archive.check_writable(path), _encode(obj, arrays), arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -59,6 +60,8 @@ def fingerprint(obj: Any) -> str:
 def _encode(value: Any, arrays: archive.ArrayWriter) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"Only finite numbers can be saved, but one is {value}.")
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list):

@@ -10,6 +10,8 @@ from ..operators.choi import Choi
 from ..operators.wires import Wired, fresh, names_of
 from .layout import Layout
 
+LIST_HINT = "A list is read as one channel's Kraus operators, so unpack several calls with `*`."
+
 
 @dataclass(frozen=True)
 class Call:
@@ -68,7 +70,13 @@ def read_calls(calls: Sequence[Any], layout: Layout) -> list[Call]:
             f"There are {count} slots, so the number of calls must be {count}, or 1 for all "
             f"of them, but got {len(calls)}."
         )
-    return list(read_channels({k: calls[k % len(calls)] for k in range(count)}, layout).values())
+    try:
+        read = read_channels({k: calls[k % len(calls)] for k in range(count)}, layout)
+    except ValueError as error:
+        if len(calls) == 1 < count and isinstance(calls[0], list) and len(calls[0]) == count:
+            raise ValueError(f"{error} {LIST_HINT}") from None
+        raise
+    return list(read.values())
 
 
 def read_channels(channels: Mapping[int, Any], layout: Layout) -> dict[int, Call]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Self
 
-from ..arguments import listed, real
+from ..arguments import listed, real, sequence
 from ..operators.channels import check_channel
 from ..operators.choi import Choi
 from ..operators.linking import link
@@ -46,14 +46,14 @@ class Comb(Superchannel):
 
         An output named ``"(discarded)"`` is traced out.
         """
-        if not isinstance(teeth, list | tuple) or not teeth:
-            raise TypeError(f"`teeth` must be a list of Choi operators, but got {teeth!r}.")
+        if not (teeth := sequence("teeth", teeth, "Choi operators")):
+            raise ValueError("`teeth` must not be empty.")
         kept = []
         for k, tooth in enumerate(teeth):
             check_channel(require_choi(tooth, f"teeth[{k}]"), f"`teeth[{k}]`")
             kept.append(tooth.trace_out(DISCARDED) if DISCARDED in tooth.outputs else tooth)
         comb = Comb._of_teeth(kept, slots)
-        return comb if comb._is_chain() else Comb(link(*kept), slots)
+        return comb if comb._is_chain() else Comb(link(*kept), comb.slots)
 
     @classmethod
     def _of_teeth(cls, teeth: Sequence[Choi], slots: Slots, channels: bool = True) -> Self:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from ..arguments import listed
+from ..arguments import listed, sequence
 from ..operators.wires import Wire, Wired, Wires, arranged, names_of, size_of
 
 Slots: TypeAlias = Sequence[tuple[str, str]]
@@ -14,9 +14,8 @@ class Layout(Wired):
 
     def __init__(self, wires: Wires, slots: Any) -> None:
         self._wires = wires
-        if not isinstance(slots, list | tuple) or not all(
-            isinstance(slot, list | tuple) and len(slot) == 2 for slot in slots
-        ):
+        slots = sequence("slots", slots, "pairs of wire names")
+        if not all(isinstance(slot, list | tuple) and len(slot) == 2 for slot in slots):
             raise TypeError(f"`slots` must be a list of pairs of wire names, but got {slots!r}.")
         self.slots: tuple[tuple[str, str], ...] = tuple((into, back) for into, back in slots)
         used = self._named(name for slot in self.slots for name in slot)

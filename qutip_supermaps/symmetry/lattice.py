@@ -71,4 +71,9 @@ def _residues(poles: Array, zeros: Array) -> Array:
     """
     gaps = poles[:, :, None] - poles[:, None, :] + np.eye(poles.shape[1])
     factors = poles[:, :, None] - zeros[:, None, :]
-    return factors.prod(axis=2) / gaps.prod(axis=2)
+    # Poles and zeros interlace, so their ratios stay small where either product would overflow.
+    paired = min(poles.shape[1], zeros.shape[1])
+    ratios = factors[:, :, :paired] / gaps[:, :, :paired]
+    return (
+        ratios.prod(axis=2) * factors[:, :, paired:].prod(axis=2) / gaps[:, :, paired:].prod(axis=2)
+    )

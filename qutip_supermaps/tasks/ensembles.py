@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from ..arguments import distribution, integer
-from ..operators.channels import as_channel, as_map, read_isometry, same_sizes, sizes
+from ..arguments import distribution, integer, sequence
+from ..operators.channels import as_channel, as_map, in_one_order, read_isometry, same_sizes, sizes
 from ..operators.choi import Choi
 from ..operators.wires import Wire
 from .fields import set_fields
@@ -14,9 +14,7 @@ from .repeated import RepeatedCalls
 
 
 def _items(name: str, items: Any) -> Sequence[Any]:
-    if not isinstance(items, list | tuple):
-        raise TypeError(f"`{name}` must be a list, but got {type(items).__name__}.")
-    if not items:
+    if not (items := sequence(name, items, name)):
         raise ValueError(f"`{name}` must not be empty.")
     return items
 
@@ -44,7 +42,7 @@ class ChannelList(RepeatedCalls):
     priors: Sequence[float] = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        items = _items("channels", self.channels)
+        items = in_one_order(_items("channels", self.channels))
         channels = _alike([as_channel(item, f"channels[{k}]") for k, item in enumerate(items)])
         priors = distribution("priors", self.priors, len(channels))
         set_fields(self, {"channels": channels, "n": integer("n", self.n, 0), "priors": priors})
@@ -110,14 +108,15 @@ class Transformation(RepeatedCalls):
     figure_of_merit = "fidelity"
 
     def __post_init__(self) -> None:
-        channels, targets = [], []
-        for k, pair in enumerate(_items("pairs", self.pairs)):
+        given = _items("pairs", self.pairs)
+        for k, pair in enumerate(given):
             if not isinstance(pair, list | tuple) or len(pair) != 2:
                 raise TypeError(
                     f"`pairs[{k}]` must be (channel, target), but is a {type(pair).__name__}."
                 )
-            channels.append(as_channel(pair[0], f"pairs[{k}][0]"))
-            targets.append(as_isometry(pair[1], f"pairs[{k}][1]"))
+        firsts, seconds = map(in_one_order, zip(*given, strict=True))
+        channels = [as_channel(item, f"pairs[{k}][0]") for k, item in enumerate(firsts)]
+        targets = [as_isometry(item, f"pairs[{k}][1]") for k, item in enumerate(seconds)]
         pairs = tuple(zip(_alike(channels), _alike(targets), strict=True))
         priors = distribution("priors", self.priors, len(pairs))
         set_fields(self, {"pairs": pairs, "n": integer("n", self.n, 0), "priors": priors})

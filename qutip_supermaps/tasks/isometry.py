@@ -17,6 +17,7 @@ from ..programs.formulation import Formulation
 from ..programs.reduced.formulation import Reduced
 from ..protocols.goal import Goal
 from ..sdp.variables import SupermapVariable
+from ..supermaps.causal import CausalClass, Parallel
 from . import haar
 from .fields import derived, set_fields
 from .registry import register_task
@@ -85,6 +86,11 @@ class IsometryTask(RepeatedCalls):
 
     def _trial(self, instrument: Any, V: Any) -> Trial:
         return Trial(instrument, V, self.d, self.D, self._goal)
+
+    def _is_never_perfect(self, cls: CausalClass) -> bool:
+        # Every last step leaves some mass uncaught, and a parallel F is ‖R‖²/d² with ‖R‖ < d.
+        imperfect = self._goal.detect or (cls is Parallel and self.d > 1)
+        return imperfect and not self._is_customised()
 
     def _sizes(self) -> tuple[int, int]:
         return self.d * self.D, self.D * (self.d if self._goal.decode else 1)

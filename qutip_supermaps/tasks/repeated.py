@@ -59,7 +59,8 @@ class RepeatedCalls(Task):
         """The fewest calls whose optimum is within ``atol`` of ``target``, or better.
 
         The task's own ``n`` plays no part. ``options`` are those of :meth:`optimize`. Near the
-        target the answer rests on ``atol``, so look at the two results, or certify them.
+        target the answer rests on ``atol``, so look at the two results, or certify them. The search
+        ends with an error at ``max_calls`` or at a size limit, which can take many minutes.
 
         Examples
         --------
@@ -68,6 +69,11 @@ class RepeatedCalls(Task):
         """
         target, atol = real("target", target, *self._range()), real("atol", atol, 0)
         cls, results = causal_class(cls), dict[int, Result]()
+        if target == self.maximize and atol <= 1e-6 and self._is_never_perfect(cls):
+            raise ValueError(
+                f"No number of calls reaches `target`={target:g} exactly, for {self.name} by {cls} "
+                "strategies. Give a target short of that."
+            )
         fields = complete_fields(self, "made with another n")
 
         def reaches(n: int) -> bool:
@@ -94,6 +100,10 @@ class RepeatedCalls(Task):
             middle = (low + high) // 2
             low, high = (low, middle) if reaches(middle) else (middle, high)
         return CallsNeeded(high, results[high], results.get(low))
+
+    def _is_never_perfect(self, cls: CausalClass) -> bool:
+        """Whether it is known that the value only approaches its ideal, as n grows."""
+        return False
 
     def _sizes(self) -> tuple[int, int]:
         """The dimension of one call's two wires together, and that of the past and the future."""

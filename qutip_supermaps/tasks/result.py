@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from ..arguments import sequence
 from ..programs.certificate import Certificate, certify
 from ..programs.formulation import Arrays
 from ..programs.reduced.formulation import Reduced
@@ -96,8 +97,9 @@ class Result:
 
 
 def checked_results(results: Iterable[Result]) -> list[Result]:
-    """The argument `results`, as a list."""
-    results = list(results)
+    """The argument `results` as a list, without the gaps that a sweep's failed points leave."""
+    given = [results] if isinstance(results, Result) else sequence("results", results, "results")
+    results = [result for result in given if result is not None]
     for result in results:
         if not isinstance(result, Result):
             raise TypeError(f"`results` must hold instances of Result, but holds {result!r}.")

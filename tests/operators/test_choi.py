@@ -137,6 +137,14 @@ X = qs.Choi.from_channel(qt.sigmax(), "A", "B")
         (lambda: X.trace_out("C"), ValueError, "no wire 'C'"),
         (lambda: X.relabel({"A": "B"}), ValueError, "repeated"),
         (lambda: X.full(["A"]), ValueError, "`order`"),
+        (lambda: X.full(3), TypeError, "`order`"),
+        (lambda: qs.Choi.from_channel(qt.tensor([X.to_qobj()] * 2)), ValueError, "super_tensor"),
+        (
+            lambda: qs.Choi.from_channel(qt.Qobj(np.eye(4), [[[2], [2]]] * 2, superrep="pauli")),
+            ValueError,
+            "'pauli'",
+        ),
+        (lambda: qs.rand_isometry(d=2, D=2, seed=-1), ValueError, "`seed`"),
         (lambda: (-X).kraus(), ValueError, "completely positive"),
         (lambda: qs.rand_isometry(d=3, D=2), ValueError, "`D`"),
         (lambda: qs.Instrument({0: qt.qeye(2), 1: qt.sigmax()}), ValueError, "increase the trace"),
@@ -160,3 +168,23 @@ def test_channel_fidelity():
     assert qs.channel_fidelity(a, superoperator(b)) == pytest.approx(expected, abs=1e-7)
     V, W = (qs.rand_isometry(d=2, D=3, seed=seed) for seed in (1, 2))
     assert qs.channel_fidelity(V, W) == pytest.approx(abs((V.dag() @ W).tr()) ** 2 / 4)
+
+
+def test_maps_that_list_the_same_wires_in_another_order_are_the_same_map():
+    a = qs.Choi(choi_matrix(random_kraus(4, 6, seed=1)), {"A": 2, "B": 2}, {"C": 2, "D": 3})
+    b = qs.Choi(a.full(["B", "A", "D", "C"]), {"B": 2, "A": 2}, {"D": 3, "C": 2})
+    assert qs.channel_fidelity(a, b) == pytest.approx(1)
+    assert qs.diamond_norm(a, b) == 0
+    assert close(qs.Instrument({0: a / 2, 1: b / 2}).channel(), a.to_qobj())
+    assert close(qs.ChannelDiscrimination([a, b], n=1).channels[1].full(), a.full())
+    with pytest.raises(ValueError, match="same name must have the same dimension"):
+        qs.channel_fidelity(a, b.relabel({"C": "D", "D": "C"}))
+
+
+def test_a_space_with_few_excitations_is_one_wire():
+    a, b = qt.enr_destroy([3, 3], 1)
+    U = (1j * (a.dag() * b + b.dag() * a)).expm()
+    assert qs.Choi.from_channel(U).inputs == {"A": 3}
+    assert close(qs.Choi.from_channel(U).full(), choi_matrix([U.full()]))
+    decay = qs.evolution_channel(0 * a, 1.0, [a]).full()
+    assert close(decay, qt.liouvillian(None, [qt.Qobj(a.full())]).expm())

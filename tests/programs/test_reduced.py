@@ -8,6 +8,8 @@ import pytest
 from helpers import CIRCUITS, CLASSES, FOUR_TASKS
 
 import qutip_supermaps as qs
+from qutip_supermaps.symmetry.lattice import Level
+from qutip_supermaps.symmetry.young import up
 
 DATA = Path(__file__).parents[1] / "data"
 ROWS = [
@@ -123,3 +125,11 @@ def test_limits_can_be_changed(cls):
     assert task.optimize(cls).value > 0.9
     with pytest.raises(ValueError, match="no size limit 'digrams'"):
         qs.size_limits.digrams = 5
+
+
+def test_diagrams_with_hundreds_of_rows_do_not_overflow():
+    d, n = 200, 3
+    result = qs.ErrorDetection(d=d, n=n).optimize("par")
+    assert result.value == pytest.approx(1, abs=1e-6)
+    level = Level(2000, d, [(10,) * d])
+    assert level.up[0, 0] == pytest.approx(float(up((10,) * d, (11,) + (10,) * (d - 1))))

@@ -148,3 +148,16 @@ def test_errors():
     ):
         with pytest.raises(qs.SizeLimitError, match="array_bytes"):
             action()
+
+
+def test_mistaken_and_oversized_runs_say_what_to_do():
+    protocol, V = qs.IsometryInversion(d=2, n=2).protocol(), qs.rand_isometry(d=2, D=3, seed=1)
+    with pytest.raises(ValueError, match="unpack several calls"):
+        protocol([V, V])
+    with pytest.raises(ValueError, match="`seeds`"):
+        protocol.sample(V, qt.basis(3, 0), seeds=-1)
+    with pytest.raises(qs.SizeLimitError, match="ntraj"):
+        protocol.sample(V, qt.basis(3, 0), ntraj=10**10)
+    with pytest.raises(qs.SizeLimitError, match=r"qudit_dimension`\.$"):
+        qs.ErrorDetection(d=1, D=300, n=1).protocol()(qs.rand_isometry(d=1, D=300, seed=1))
+    assert channel_defect(pickle.loads(pickle.dumps(protocol.channels))[-1]) < 1e-12

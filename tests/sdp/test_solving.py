@@ -9,7 +9,7 @@ import qutip as qt
 from helpers import CLASSES, close, damping, gaussian, random_kraus
 
 import qutip_supermaps as qs
-from qutip_supermaps.sdp import solving, with_picos
+from qutip_supermaps.sdp import diamond, solving, with_picos
 from qutip_supermaps.sdp.progress import observer
 
 SOLVERS = ["clarabel", "qics", "cvxopt"]
@@ -200,3 +200,12 @@ def test_a_variable_links_like_its_value():
     assert close(np.array(expression.expression.value), expected, 1e-6)
     with pytest.raises(TypeError, match="All but one"):
         qs.link(C["a"], C["b"])
+
+
+def test_the_diamond_norm_of_a_large_symmetric_map_needs_no_program(monkeypatch):
+    monkeypatch.delattr(diamond, "solve")
+    identity = qs.Choi.from_channel(qt.rand_unitary(12, seed=1))
+    mixing = qs.Choi(np.eye(144) / 12, {"A": 12}, {"B": 12})
+    assert qs.diamond_norm(identity, mixing) == pytest.approx(2 * (1 - 1 / 144), abs=1e-9)
+    with pytest.raises(qs.SizeLimitError, match="unknowns"):
+        qs.diamond_norm(qt.qeye(90))

@@ -296,11 +296,15 @@ def test_calls_needed_at_its_limits():
     task = qs.IsometryInversion(d=2, n=1)
     assert task.calls_needed(0.2, "seq").too_few is None
     with pytest.raises(ValueError, match="max_calls=30"):
-        task.calls_needed(1, "par", max_calls=30)
+        task.calls_needed(0.999, "par", max_calls=30)
     with pytest.raises(ValueError, match="`target`"):
         task.calls_needed(1.5, "par")
     with qs.size_limits(diagrams=10), pytest.raises(qs.SizeLimitError, match="19 or more calls"):
-        task.calls_needed(1, "par")
+        task.calls_needed(0.999, "par")
+    for never, target, cls in (task, 1, "par"), (qs.ErrorDetection(d=2, n=0), 0, "gen"):
+        with pytest.raises(ValueError, match="No number of calls"):
+            never.calls_needed(target, cls)
+    assert qs.IsometryInversion(d=1, n=0).calls_needed(1, "par").n == 0
 
 
 def test_the_registry():
@@ -312,3 +316,13 @@ def test_the_registry():
         qs.register_task("inversion")(Guess)
     with pytest.raises(TypeError, match="subclass of Task"):
         qs.register_task(int)
+
+
+def test_lists_may_be_generators():
+    gates = [qt.qeye(2), qt.sigmax()]
+    guess = qs.ChannelDiscrimination((U for U in gates), n=1, priors=iter([0.3, 0.7]))
+    assert guess.optimize("par").value == pytest.approx(1, abs=1e-6)
+    copy = qs.Transformation(zip(gates, gates, strict=True), n=1)
+    assert copy.optimize("par").value == pytest.approx(1, abs=1e-6)
+    with pytest.raises(TypeError, match="`channels` must be a list"):
+        qs.ChannelDiscrimination(qt.sigmax(), n=1)
