@@ -10,6 +10,8 @@ import qutip as qt
 import qutip_supermaps as qs
 
 Figures = dict[str, Any]
+#: A solve that takes longer is stopped, and has a time but no value.
+SOLVER_SECONDS = 120
 
 
 def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
@@ -23,13 +25,22 @@ def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
 
 
 def solve(
-    name: str, cls: str, d: int, n: int, formulation: str = "reduced", solver: str | None = None
+    name: str,
+    cls: str,
+    sizes: dict[str, int],
+    formulation: str = "reduced",
+    solver: str | None = None,
 ) -> Figures:
     """One solve, after a tiny one that pays for imports and compilation."""
     kind = qs.available_tasks()[name]
     kind(d=2, n=2).optimize("seq", solver, formulation)
-    task = kind(d=d, n=n)
-    result, seconds = timed(lambda: task.optimize(cls, solver, formulation))
+    task, start = kind(**sizes), time.perf_counter()
+    try:
+        result, seconds = timed(lambda: task.optimize(cls, solver, formulation, SOLVER_SECONDS))
+    except qs.SolverError as error:
+        if "time_limit" not in str(error):
+            raise
+        return {"seconds": time.perf_counter() - start}
     if seconds < 0.2 and cls != "gen":
         result, seconds = timed(lambda: task.optimize(cls, solver, formulation), 9)
     return {

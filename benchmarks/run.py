@@ -1,6 +1,7 @@
 """Print time and peak memory, side by side: ``python benchmarks/run.py [section ...]``.
 
-Each case runs in a process of its own, so that its peak memory is its own.
+Each case runs in a process of its own, so that its peak memory is its own. The paper's block
+programs for n = 5 need about 10 GB.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import json
 import resource
 import subprocess
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import cases
@@ -41,70 +43,78 @@ def measure(case: str, *arguments: Any) -> Figures:
     return json.loads(done.stdout)
 
 
-def show(label: str, figures: Figures, remark: str = "") -> None:
-    outcome = figures.get("failure") or "{seconds:9.3f} s {megabytes:6.0f} MB  ".format(**figures)
-    print(f"  {label:<42}{outcome}{'' if 'failure' in figures else remark}", flush=True)
+def show(label: str, figures: Figures, remark: Callable[[Figures], str] = lambda _: "") -> None:
+    outcome = figures.get("failure")
+    if outcome is None:
+        outcome = "{seconds:9.3f} s {megabytes:6.0f} MB  ".format(**figures) + remark(figures)
+    print(f"  {label:<42}{outcome}", flush=True)
 
 
 def formulations() -> None:
     """The reduced formulation against the paper's blocks, on each solver."""
-    for name, d, n in [
-        ("inversion", 2, 4),
-        ("inversion", 3, 4),
-        ("adjointation", 3, 4),
-        ("error-detection", 3, 5),
-        ("inversion", 3, 5),
+
+    def compared(blocks: Figures) -> str:
+        time, memory = (blocks[key] / reduced[key] for key in ("seconds", "megabytes"))
+        ending = "stopped unfinished"
+        if "value" in blocks:
+            ending = f"off by {abs(blocks['value'] - reduced['value']):.0e}"
+        return f"{time:,.0f}x the time, {memory:.1f}x the memory, {ending}"
+
+    for name, d, D, n in [
+        ("inversion", 2, 3, 4),
+        ("inversion", 3, 4, 4),
+        ("adjointation", 3, 4, 4),
+        ("error-detection", 3, 4, 5),
+        ("inversion", 3, 3, 5),
     ]:
-        reduced = measure("solve", name, "seq", d, n)
-        show(f"{name} d={d} n={n}, reduced", reduced)
+        case = "solve", name, "seq", {"d": d, "D": D, "n": n}
+        reduced = measure(*case)
+        show(f"{name} d={d} D={D} n={n}, reduced", reduced)
         for solver in "clarabel", "qics":
-            blocks = measure("solve", name, "seq", d, n, "blocks", solver)
-            time, memory, value = (
-                {**reduced, **blocks}[k] / reduced[k] for k in ("seconds", "megabytes", "value")
-            )
-            show(
-                f"    blocks, {solver}",
-                blocks,
-                f"{time:,.0f}x the time, {memory:.1f}x the memory, value ratio {value:.7f}",
-            )
+            show(f"    blocks, {solver}", measure(*case, "blocks", solver), compared)
 
 
 def reach() -> None:
     """Large programs: the bounds' distance, and the share of time outside the solver."""
+
+    def accuracy(figures: Figures) -> str:
+        if "value" not in figures:
+            return "stopped unfinished"
+        return "{value:.9f}, width {width:.0e}, {overhead:.0%} outside".format(**figures)
+
     for cls, d, n in REACH:
         for name in FOUR_TASKS:
-            figures = measure("solve", name, cls, d, n)
-            remark = "{value:.9f} ± {width:.0e}, {overhead:.0%} outside"
-            show(
-                f"{name} {cls} d={d} n={n}",
-                figures,
-                "" if "failure" in figures else remark.format(**figures),
-            )
+            figures = measure("solve", name, cls, {"d": d, "n": n})
+            show(f"{name} {cls} d={d} n={n}", figures, accuracy)
 
 
 def simulation() -> None:
     """Protocols on an isometry: the time for each million dimensions of memory."""
-    for sizes in (2, 3, 12), (2, 3, 20), (3, 3, 10), (3, 4, 8), (3, 4, 10):
-        figures = {"seconds": 0, "memory": 1, "error": 0} | measure("simulate", "inversion", *sizes)
-        rate = 1e6 * figures["seconds"] / figures["memory"]
+
+    def cost(figures: Figures) -> str:
         remark = "{memory:,} dimensions, {rate:.1f} s a million, off by {error:.0e}"
-        show(
-            "inversion d={} D={} n={}".format(*sizes), figures, remark.format(**figures, rate=rate)
-        )
+        return remark.format(**figures, rate=1e6 * figures["seconds"] / figures["memory"])
+
+    for sizes in (2, 3, 12), (2, 3, 20), (3, 3, 10), (3, 4, 8), (3, 4, 10):
+        label = "inversion d={} D={} n={}".format(*sizes)
+        show(label, measure("simulate", "inversion", *sizes), cost)
     show("inversion d=2 D=3 n=4, Lindblad noise", measure("simulate_noisy"))
 
 
 def operators() -> None:
     """The link product against a matrix product, and process tensors against their length."""
-    figures = measure("link_against_product")
     show(
         "link, dimension 1,024",
-        figures,
-        f"{figures['seconds'] / figures['product']:.2f}x one matrix product",
+        measure("link_against_product"),
+        lambda link: f"{link['seconds'] / link['product']:.2f}x one matrix product",
     )
     short, long = (measure("process_steps", steps) for steps in (100, 1000))
     show("process tensor, 100 steps", short)
-    show("process tensor, 1,000 steps", long, f"{long['seconds'] / short['seconds']:.1f}x the time")
+    show(
+        "process tensor, 1,000 steps",
+        long,
+        lambda _: f"{long['seconds'] / short['seconds']:.1f}x the time",
+    )
 
 
 def certificates() -> None:
@@ -116,12 +126,8 @@ def certificates() -> None:
         ("inversion", "par", 2, 5000),
         ("adjointation", "par", 3, 100),
     ]:
-        figures = {"width": 0, "verify": 0} | measure("certify", name, cls, d, n)
-        show(
-            f"{name} {cls} d={d} n={n}",
-            figures,
-            "width {width:.0e}, verified in {verify:.2f} s".format(**figures),
-        )
+        remark = "width {width:.0e}, verified in {verify:.2f} s".format_map
+        show(f"{name} {cls} d={d} n={n}", measure("certify", name, cls, d, n), remark)
 
 
 def main() -> None:
@@ -134,7 +140,7 @@ def main() -> None:
         parser.error(f"unknown section {unknown.pop()!r}")
     if options.case:
         case, *arguments = json.loads(options.case)
-        with qs.size_limits(solver_bytes=16e9):
+        with qs.size_limits(solver_bytes=17e9):
             figures = getattr(cases, case)(*arguments)
         unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
         print(

@@ -139,11 +139,15 @@ def _with_whole_blocks(A: Any, heights: Sequence[int]) -> Any:
     """The matrix with explicit zeros, so that a column meets all of a cone's rows or none.
 
     The factorisation fills those in anyway. Knowing so, its ordering takes each cone as a whole,
-    which halves the fill of a general program.
+    which halves the fill of a general program. A matrix that meets large cones in a few rows each
+    is left alone: there the zeros would multiply the fill and the memory.
     """
     cone = np.repeat(np.arange(len(heights)), heights)
     members = sparse.csr_array((np.ones(len(cone)), (np.arange(len(cone)), cone)))
-    zeros, entries = (members @ (members.T @ abs(A))).tocoo(), A.tocoo()
+    meets = sparse.csr_array(members.T @ abs(A))
+    if np.diff(meets.indptr) @ np.array(heights) > 4 * A.nnz:
+        return A
+    zeros, entries = (members @ meets).tocoo(), A.tocoo()
     places = np.r_[entries.row, zeros.row], np.r_[entries.col, zeros.col]
     return sparse.csc_matrix((np.r_[entries.data, 0 * zeros.data], places), A.shape)
 

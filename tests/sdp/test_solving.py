@@ -7,9 +7,10 @@ import picos
 import pytest
 import qutip as qt
 from helpers import CLASSES, close, damping, gaussian, random_kraus
+from scipy import sparse
 
 import qutip_supermaps as qs
-from qutip_supermaps.sdp import diamond, solving, with_picos
+from qutip_supermaps.sdp import diamond, solving, with_clarabel, with_picos
 from qutip_supermaps.sdp.progress import observer
 
 SOLVERS = ["clarabel", "qics", "cvxopt"]
@@ -209,3 +210,10 @@ def test_the_diamond_norm_of_a_large_symmetric_map_needs_no_program(monkeypatch)
     assert qs.diamond_norm(identity, mixing) == pytest.approx(2 * (1 - 1 / 144), abs=1e-9)
     with pytest.raises(qs.SizeLimitError, match="unknowns"):
         qs.diamond_norm(qt.qeye(90))
+
+
+def test_large_cones_are_not_padded_with_zeros():
+    heights, pad = [1, 3, 50], with_clarabel._with_whole_blocks
+    small, large = (sparse.csc_matrix(([2.0], ([row], [0])), (54, 1)) for row in (2, 9))
+    assert (pad(small, heights).nnz, pad(large, heights).nnz) == (3, 1)
+    assert close(pad(small, heights).toarray(), small.toarray())
