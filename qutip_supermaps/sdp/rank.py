@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 
 from ..arguments import Array
@@ -11,6 +12,8 @@ from ..limits import check_size
 
 #: Eigenvalues below this share of the largest count as zero.
 KERNEL_CUTOFF = 1e-10
+#: A row whose squared distance from the earlier ones is below this depends on them.
+PIVOT_CUTOFF = 1e-11
 
 
 def independent_rows(matrix: Any) -> Array:
@@ -18,15 +21,9 @@ def independent_rows(matrix: Any) -> Array:
 
     Interior-point solvers fail on dependent equalities, and a null-space basis would be dense.
     """
-    norms = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
-    nonzero = np.flatnonzero(norms > 1e-12)
+    nonzero, rows = _weighted(matrix)
     if not len(nonzero):
         return nonzero
-    rows = sparse.csr_array(matrix[nonzero])
-    # Pivoting takes the longest row first. The sparse rows are made the longer ones.
-    counts = np.diff(rows.indptr)
-    preference = np.maximum(np.sqrt(counts.min() / counts), 0.1)
-    rows = sparse.diags_array(preference / norms[nonzero]) @ rows
     graph = sparse.block_array([[None, rows], [sparse.csr_array(rows.shape[::-1]), None]])
     component = connected_components(graph, directed=False)[1][: len(nonzero)]
     sizes = np.bincount(component)
@@ -36,10 +33,64 @@ def independent_rows(matrix: Any) -> Array:
     kept = [np.flatnonzero(sizes[component] == 1)]
     for size, end in zip(sizes[sizes > 1], np.cumsum(sizes)[sizes > 1], strict=True):
         group = slice(end - size, end)
-        block = (rows[group] @ rows[group].T).toarray().T
-        _, pivots, rank, _ = linalg.lapack.dpstrf(block, tol=1e-11, lower=True, overwrite_a=True)
-        kept.append(order[group][pivots[:rank] - 1])
+        kept.append(order[group][_pivots((rows[group] @ rows[group].T).toarray().T)[0]])
     return nonzero[np.sort(np.concatenate(kept))]
+
+
+def independent_rows_by_parts(matrix: Any, parts: Array) -> Array:
+    """The same for fairly dense rows, of which many stay within one part of the columns.
+
+    ``parts`` labels the columns. Each part's own rows are sifted first. The rows that join parts
+    are then sifted by what is left of them: the Schur complement in the Gram matrix.
+    """
+    nonzero, rows = _weighted(matrix)
+    labels = parts[rows.indices]
+    lowest, highest = (end.reduceat(labels, rows.indptr[:-1]) for end in (np.minimum, np.maximum))
+    joining, kept = np.flatnonzero(lowest != highest), []
+    check_size("solver_bytes", 24.0 * len(joining) ** 2, "Sifting the equalities takes {} bytes")
+    remainder = np.zeros((len(joining), len(joining)), order="F")
+    # Every product is SciPy's: its threads and NumPy's would compete.
+    for part in np.unique(labels):
+        here = rows[:, parts == part]
+        own = np.flatnonzero((lowest == part) & (highest == part))
+        near = np.flatnonzero(np.diff(here.indptr)[joining])
+        inner, outer = here[own].toarray(), here[joining[near]].toarray()
+        pivots, factor = _pivots(_gram(inner))
+        kept.append(own[pivots])
+        left = _gram(outer)
+        if len(pivots) and len(near):
+            overlaps = blas.dgemm(1, inner[pivots].T, outer.T, trans_a=True)
+            overlaps = blas.dtrsm(1, factor, overlaps, lower=True, overwrite_b=True)
+            left = blas.dsyrk(-1, overlaps, 1, left, trans=True, lower=True, overwrite_c=True)
+        for index, column in zip(near, left.T, strict=True):
+            remainder[near, index] += column
+    return nonzero[np.sort(np.concatenate([*kept, joining[_pivots(remainder)[0]]]))]
+
+
+def _weighted(matrix: Any) -> tuple[Array, Any]:
+    """The indices of the rows that are not zero, and those rows, scaled for pivoting."""
+    norms = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
+    nonzero = np.flatnonzero(norms > 1e-12)
+    rows = sparse.csr_array(matrix[nonzero], dtype=float)
+    # Pivoting takes the longest row first. The sparse rows are made the longer ones.
+    counts = np.diff(rows.indptr)
+    preference = np.maximum(np.sqrt(counts.min(initial=rows.shape[1]) / counts), 0.1)
+    rows.data *= np.repeat(preference / norms[nonzero], counts)
+    return nonzero, rows
+
+
+def _gram(rows: Array) -> Array:
+    """The lower triangle of the Gram matrix."""
+    return blas.dsyrk(1, rows.T, trans=True, lower=True) if len(rows) else np.zeros((0, 0))
+
+
+def _pivots(gram: Array) -> tuple[Array, Array]:
+    """A basis, and its Cholesky factor, from the lower triangle of a Gram matrix."""
+    # LAPACK accepts any positive first pivot, however far below the tolerance.
+    if gram.diagonal().max(initial=0) <= PIVOT_CUTOFF:
+        return np.zeros(0, int), gram[:0, :0]
+    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=PIVOT_CUTOFF, lower=True, overwrite_a=True)
+    return pivots[:rank] - 1, factor[:rank, :rank]
 
 
 def sparse_kernel(positive: Array) -> sparse.csr_array:

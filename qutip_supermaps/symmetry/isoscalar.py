@@ -93,8 +93,9 @@ def _canonical(basis: Array) -> Array:
     return np.array(columns).reshape(basis.shape[::-1]).T
 
 
-def _pairs(first: Shape, second: Shape) -> list[tuple[Shape, Shape]]:
-    return list(product(parents(first), parents(second)))
+@cache
+def _pairs(first: Shape, second: Shape) -> tuple[tuple[Shape, Shape], ...]:
+    return tuple(product(parents(first), parents(second)))
 
 
 @cache
@@ -110,6 +111,7 @@ def _lowering(first: Shape, second: Shape, rho: Shape, sigma: Shape) -> Array:
     return matrix
 
 
+@cache
 def _height(first: Shape, second: Shape, rho: Shape) -> int:
     """The dimension of M_ρ."""
     return next(reversed(sectors(first, second, rho).values())).stop

@@ -16,7 +16,7 @@ from scipy import sparse
 from ...arguments import Array
 from ...limits import check_size
 from ...sdp.cones import triangle
-from ...sdp.rank import independent_rows
+from ...sdp.rank import independent_rows_by_parts
 from ...sdp.solving import Solution
 from ...symmetry.isoscalar import isoscalar, kronecker, multiplicities, sectors
 from ...symmetry.symmetric_group import centraliser_order, character, swap
@@ -90,7 +90,11 @@ def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
 
     if n:
         matrix = _stacked(_no_signalling(W, d, D, n), rows.size)
-        rows.add_matrix(EQUAL, matrix[independent_rows(matrix)])
+        # Only the equalities that make a block free of λ join the unknowns of two λ.
+        parts, shapes = np.zeros(rows.size, int), young_diagrams(n, depth=d)
+        for (lam, _, _), unknowns in W.items():
+            parts[unknowns] = shapes.index(lam)
+        rows.add_matrix(EQUAL, matrix[independent_rows_by_parts(matrix, parts)])
 
     def read(solution: Solution) -> Arrays:
         Z = {block: rows.multipliers(handle, solution) for block, handle in positive.items()}
