@@ -28,6 +28,10 @@ from .states import Density, Place, State, Vectors
 from .trajectories import Run, Samples, read_seeds
 
 
+def _largest_input(steps: Sequence[object]) -> int:
+    return max(math.prod(step.input_dims) for step in steps if isinstance(step, Operation))
+
+
 class Circuit(Protocol):
     """The operations before the calls, and then one operation for each outcome.
 
@@ -72,8 +76,7 @@ class Circuit(Protocol):
 
     def _check_vectors(self, spectators: int) -> None:
         operations = (*self._operations, *self._endings.values())
-        largest = max(math.prod(operation.input_dims) for operation in operations)
-        check_array(largest * spectators, "The protocol's state vectors")
+        check_array(_largest_input(operations) * spectators, "The protocol's state vectors")
         # Operations are built on first use. One that is past a limit is refused before the run.
         for operation in operations:
             _ = operation._stages
@@ -92,8 +95,13 @@ class Circuit(Protocol):
         read = read_calls(calls, self._layout)
         self._check_vectors(size_of(self._layout.past))
         state: State = Vectors.entangled(size_of(self._layout.past))
+        steps = list(self._schedule())
         try:
-            for step in self._schedule():
+            for k, step in enumerate(steps):
+                if isinstance(state, Density):
+                    # It stays a density matrix, so one that will not fit is refused now.
+                    largest = _largest_input([*steps[k:], *self._endings.values()])
+                    check_array((largest * state.reference) ** 2, "The density matrix")
                 if isinstance(step, Operation):
                     state = state.operate(step)
                 else:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import qutip as qt
@@ -89,6 +91,13 @@ def test_trajectories_run_where_a_density_matrix_does_not_fit():
             1, abs=1e-6
         )
         assert protocol.sample(noisy(W, 0.3, 1), W @ ket, ntraj=20, seeds=1).expect(ket)[0] < 0.95
+
+
+def test_a_density_matrix_is_refused_by_the_size_that_it_will_reach():
+    protocol = qs.IsometryInversion(d=2, D=3, n=7).protocol()
+    needed = 16 * (protocol.resources.memory[-1] * 3 * 3) ** 2
+    with pytest.raises(qs.SizeLimitError, match=re.escape(f"{needed:.2e} bytes")):
+        protocol(noisy(V, 0.1, 1))
 
 
 def test_seeds_and_maps_follow_mcsolve(capsys):
