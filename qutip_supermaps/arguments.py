@@ -42,6 +42,13 @@ def choice(name: str, value: Any, options: Mapping[str, T]) -> T:
     raise error(f"`{name}` must be one of {listed(options)}, but got {name}={value!r}.")
 
 
+def of_outcome(items: Mapping[Any, T], outcome: Any) -> T:
+    """An outcome's item."""
+    if outcome not in items:
+        raise KeyError(f"There is no outcome {outcome!r}. The outcomes are {listed(items)}.")
+    return items[outcome]
+
+
 def sequence(name: str, value: Any, of: str) -> list[Any]:
     """``value`` as a list. A generator passes; a string, a mapping, a set and a ``Qobj`` do not."""
     is_scalar = getattr(value, "shape", None) == ()

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import qutip
 
-from ..arguments import listed
+from ..arguments import listed, of_outcome
 from .channels import as_map, check_channel, effect_of, in_one_order, same_sizes, sizes
 from .choi import Choi
 from .wires import dims_of
@@ -43,9 +43,7 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
         return sum(rest, first)
 
     def __getitem__(self, outcome: Hashable) -> qutip.Qobj:
-        if outcome not in self._maps:
-            raise KeyError(f"There is no outcome {outcome!r}. The outcomes are {listed(self)}.")
-        return self._maps[outcome].to_qobj()
+        return of_outcome(self._maps, outcome).to_qobj()
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._maps)

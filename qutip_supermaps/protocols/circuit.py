@@ -15,7 +15,7 @@ from ..maps import check_progress_bar, map_function
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.qobjs import positive_factor, read_state
-from ..operators.wires import names_of, size_of
+from ..operators.wires import size_of
 from ..supermaps.calls import read_calls
 from ..supermaps.causal import Parallel, Sequential
 from ..supermaps.layout import Layout
@@ -123,13 +123,10 @@ class Circuit(Protocol):
             bath, d, D = state.bath, layout.into[step[0]].size, layout.back[step[0]].size
             recorder = np.eye(bath * d * D).reshape(bath, d, D, -1, 1).transpose(0, 1, 3, 2, 4)
             state = state.branch(recorder, step[1])
-        order = [
-            *(name for slot in layout.slots for name in slot),
-            *names_of(layout.past + layout.future),
-        ]
-        index = np.argsort(layout._positions(order))
+        calls = layout._named(name for slot in layout.slots for name in slot)
+        wires = calls + layout.past + layout.future
         chois = {
-            outcome: Choi._of(layout._wires, matrix[np.ix_(index, index)])
+            outcome: Choi._of(wires, matrix)._reordered(layout._wires)
             for outcome, matrix in self._finish(state).items()
         }
         return Superinstrument._of(chois, layout.slots)

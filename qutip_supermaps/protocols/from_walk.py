@@ -11,7 +11,7 @@ from scipy import sparse
 from ..arguments import Array
 from ..supermaps.layout import Layout
 from ..symmetry.schur import path_isometry
-from ..symmetry.young import Shape, parents, up
+from ..symmetry.young import Shape, parents, row_by_row, up
 from .branches import BlockBranch, Term, View
 from .circuit import Circuit
 from .goal import Goal
@@ -127,7 +127,7 @@ def _parallel(walk: Walk, D: int, goal: Goal, shares: Mapping[Edge, float]) -> C
     def prepare() -> list[Stage]:
         terms = []
         for lam, weight in q.items():
-            rows = path_isometry(_tableau(lam), d)
+            rows = path_isometry(row_by_row(lam), d)
             probe = math.sqrt(weight / rows.shape[0]) * sparse.coo_array(rows).reshape(-1, 1)
             target = View(copies.start[lam, ()] * D * d**n, (rows.shape[0], D, d**n), (0, 2))
             terms.append(Term(probe.tocsr(), View(0, (1, D), (0,)), target))
@@ -145,7 +145,7 @@ def _parallel(walk: Walk, D: int, goal: Goal, shares: Mapping[Edge, float]) -> C
         )
         stages = [Stage(size, size, [reorder])]
         # The labels are the tableaux, and `fixed` follows the one that each λ was prepared along.
-        paths, fixed = {lam: _tableau(lam) for lam in q}, dict.fromkeys(q, 0)
+        paths, fixed = {lam: row_by_row(lam) for lam in q}, dict.fromkeys(q, 0)
         for t in range(n):
             stage, memory, offsets = absorb(
                 memory, lambda _: True, waiting=D ** (n - t), sink=False
@@ -163,11 +163,3 @@ def _parallel(walk: Walk, D: int, goal: Goal, shares: Mapping[Edge, float]) -> C
     first = Operation([D], [copies.size * D, d**n], prepare)
     endings = _endings([copies.size * D, D**n], receive, edges, goal, shares)
     return Circuit(isometry_layout(d, D, n, goal), [first], endings, parallel=True, delayed=True)
-
-
-def _tableau(shape: Shape) -> list[Shape]:
-    """The chain of diagrams that fills the shape row by row."""
-    chain = [shape]
-    while chain[-1]:
-        chain.append(parents(chain[-1])[-1])
-    return chain[::-1]

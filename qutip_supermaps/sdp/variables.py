@@ -8,7 +8,7 @@ import numpy as np
 import picos
 from scipy import sparse
 
-from ..arguments import listed
+from ..arguments import of_outcome
 from ..limits import check_size
 from ..operators.choi import Choi
 from ..operators.wires import Dimension, make_wires, names_of, size_of
@@ -78,11 +78,7 @@ class SupermapVariable(ChoiExpression):
         return ChoiExpression(self._layout._wires, {X: embedding})
 
     def __getitem__(self, outcome: Hashable) -> ChoiExpression:
-        if outcome not in self._parts:
-            raise KeyError(
-                f"There is no outcome {outcome!r}. The outcomes are {listed(self._parts)}."
-            )
-        return self._parts[outcome]
+        return of_outcome(self._parts, outcome)
 
     def superinstrument(self) -> Superinstrument:
         """The solved value, repaired so that it is valid to rounding."""

@@ -24,7 +24,7 @@ from ..protocols.branches import BlockBranch, Branch, SparseBranch, Term, View
 from ..protocols.circuit import Circuit
 from ..protocols.goal import Goal
 from ..protocols.noise import MemoryNoise, NoiseStage
-from ..protocols.operation import Operation, shared_stages
+from ..protocols.operation import Operation
 from ..protocols.protocol import IndefiniteProtocol
 from ..protocols.stage import Stage
 from ..supermaps.causal import CausalClass, causal_class
@@ -134,7 +134,7 @@ def _stage(inputs: int, outputs: int, branches: Sequence[Branch], fan_out: int) 
 
 
 def _circuit_fields(circuit: Circuit) -> dict[str, Any]:
-    shared, rests = shared_stages({a: last._stages for a, last in circuit._endings.items()})
+    shared, rests = circuit._ending_stages()
     return {
         **_wires(circuit._layout),
         "slots": list(circuit._layout.slots),

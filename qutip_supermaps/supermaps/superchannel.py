@@ -6,12 +6,11 @@ from typing import Any, Self
 import numpy as np
 import qutip
 
-from ..arguments import integer, listed
+from ..arguments import integer, listed, of_outcome
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.linking import link
 from ..operators.qobjs import INPUT_TOLERANCE
-from ..operators.wires import names_of
 from .calls import Call, Caller, has_memory, plugged, read_calls, read_channels
 from .causal import CausalClass, General, Sequential, causal_class
 from .layout import Layout, Slots
@@ -159,10 +158,7 @@ class Superinstrument(Supermap, Mapping[Hashable, Choi]):
         self._chois = {}
         for outcome, choi in chois.items():
             first._require_wires_of(choi)
-            same = choi._wires == first._wires
-            self._chois[outcome] = (
-                choi if same else Choi._of(first._wires, choi.full(names_of(first._wires)))
-            )
+            self._chois[outcome] = choi._reordered(first._wires)
         self._lay_out(Layout(first._wires, slots))
 
     @classmethod
@@ -193,9 +189,7 @@ class Superinstrument(Supermap, Mapping[Hashable, Choi]):
         return self._of(chois, self._open_slots(calls))
 
     def __getitem__(self, outcome: Hashable) -> Choi:
-        if outcome not in self._chois:
-            raise KeyError(f"There is no outcome {outcome!r}. The outcomes are {listed(self)}.")
-        return self._chois[outcome]
+        return of_outcome(self._chois, outcome)
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._chois)

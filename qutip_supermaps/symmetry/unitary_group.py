@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ..arguments import Array, finite_matrix, integer
 from ..limits import check_array, check_size
-from .young import Shape, as_shape, parents, unitary_dimension
+from .young import Shape, as_shape, row_by_row, unitary_dimension
 
 
 def staircase(shape: Shape, dim: int) -> Shape:
@@ -76,12 +76,9 @@ def irrep_action(shape: Shape, operator: Any) -> Array:
     """
     matrix = finite_matrix("operator", operator)
     D, d = matrix.shape
-    chain = [as_shape(shape)]
     check_array(unitary_dimension(shape, D) * unitary_dimension(shape, d) * D * d, "The irrep")
-    while chain[0]:
-        chain.insert(0, parents(chain[0])[-1])
     action = np.ones((1, 1), complex)
-    for parent, child in pairwise(chain):
+    for parent, child in pairwise(row_by_row(as_shape(shape))):
         raised = clebsch_gordan(parent, child, dim=D) @ np.kron(action, matrix)
         action = raised @ clebsch_gordan(parent, child, dim=d).T
     return action

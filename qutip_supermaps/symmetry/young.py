@@ -90,6 +90,14 @@ def parents(shape: Shape) -> tuple[Shape, ...]:
     )
 
 
+def row_by_row(shape: Shape) -> list[Shape]:
+    """The chain of diagrams, from the empty one, that fills the shape row by row."""
+    chain = [shape]
+    while chain[-1]:
+        chain.append(parents(chain[-1])[-1])
+    return chain[::-1]
+
+
 def union(first: Shape, second: Shape) -> Shape:
     """The smallest diagram that contains both."""
     return tuple(map(max, zip_longest(first, second, fillvalue=0)))

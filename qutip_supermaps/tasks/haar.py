@@ -21,7 +21,7 @@ def averaged(
     wires = [Wire(into, (d,), into != "P") for into, _ in pairs]
     wires += [Wire(back, (D,), back == "F") for _, back in pairs]
     unsorted = Choi._of(tuple(wires), isometry_moment(d, D, len(pairs)) + 0j)
-    return Choi._of(arranged(wires), unsorted.full(names_of(arranged(wires))))
+    return unsorted._reordered(arranged(wires))
 
 
 def inversion(d: int, D: int, slots: Sequence[tuple[str, str]]) -> Choi:

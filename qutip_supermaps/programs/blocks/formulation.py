@@ -48,12 +48,12 @@ class Blocks(Formulation):
         layout, left, right = task.layout, task.commutant.left, task.commutant.right
         size = size_of(layout._wires)
         check_array(4 * size**2, "The strategy's Choi operators")
-        index = np.argsort(layout._positions(left.wires + right.wires))
+        wires = layout._named(left.wires + right.wires)
         chois = {}
         for outcome, X in zip(task.outcomes, arrays["coefficients"], strict=True):
             c = X.reshape(len(left.weights), -1) / left.weights[:, None]
             matrix = np.einsum("ab,axX,byY->xyXY", c, left.units(), right.units(), optimize=True)
-            choi = Choi._of(layout._wires, matrix.reshape(size, size)[np.ix_(index, index)] + 0j)
+            choi = Choi._of(wires, matrix.reshape(size, size) + 0j)._reordered(layout._wires)
             chois[outcome] = _symmetrised(choi, layout) if cls is General else choi
         return protocol_of_solution(Superinstrument._of(chois, layout.slots), cls)
 

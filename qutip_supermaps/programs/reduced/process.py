@@ -8,7 +8,6 @@ import numpy as np
 from ...arguments import Array
 from ...limits import bounded_power, check_array
 from ...operators.choi import Choi
-from ...operators.wires import names_of
 from ...protocols.from_walk import isometry_layout, last_shares
 from ...protocols.goal import Goal
 from ...protocols.operation import Operation
@@ -34,14 +33,13 @@ def general_superinstrument(Z: Array, d: int, D: int, n: int, goal: Goal) -> Sup
     on_edges = root @ np.vstack([np.zeros((0, len(root))), *(sectors[e] for e in masses)]).T
     elsewhere = root @ root - on_edges @ on_edges.T
     layout, output = isometry_layout(d, D, n, goal), d if goal.decode else 1
-    order = [*names_of(layout.into + layout.back + layout.past + layout.future)]
-    index = np.argsort(layout._positions(order))
+    wires = layout.into + layout.back + layout.past + layout.future
     chois: dict[Hashable, Choi] = {}
     for outcome, stages in finish(edges, goal, last_shares(masses, d, goal)).items():
         J = Operation([edges.size], [output], stages.copy).to_choi()._dense().real
         embedding, cut = np.kron(on_edges, np.eye(output)), edges.sink * output
         matrix = embedding @ J[:cut, :cut] @ embedding.T + np.kron(elsewhere, J[cut:, cut:])
-        chois[outcome] = Choi._of(layout._wires, matrix[np.ix_(index, index)].astype(complex))
+        chois[outcome] = Choi._of(wires, matrix.astype(complex))._reordered(layout._wires)
     return repaired(chois, layout.slots, General)
 
 
