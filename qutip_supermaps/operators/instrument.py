@@ -64,5 +64,5 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
 
     def __repr__(self) -> str:
         return "Instrument(outcomes {}, from {} to {} dimensions)".format(
-            listed(self), *sizes(self._total())
+            listed(self), *sizes(next(iter(self._maps.values())))
         )

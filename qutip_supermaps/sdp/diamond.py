@@ -39,7 +39,8 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     if scale == 0:
         return 0.0
     J /= scale
-    if np.abs(J - J.conj().T).max() > 1e-9 and np.abs(J - J.conj().T).max() * scale > 1e-12:
+    skew = np.abs(J - J.conj().T).max()
+    if skew > 1e-9 and skew * scale > 1e-12:
         # ∣0⟩⟨1∣ ⊗ X → ∣0⟩⟨1∣ ⊗ Λ(X), plus its adjoint, has the same norm and is Hermitian.
         doubled = np.zeros((2, d, 2, D) * 2, complex)
         doubled[0, :, 0, :, 1, :, 1, :] = 2 * J.reshape(d, D, d, D)

@@ -31,15 +31,15 @@ class Condition:
     def violation(self, choi: Choi) -> tuple[Choi, float]:
         """The part of the marginal that must vanish, and its size relative to the marginal."""
         marginal = choi.trace_out(*self.traced)
-        part = marginal._dense().copy()
+        part = marginal.full()
+        norm = max(float(np.linalg.norm(part)), 1e-300)
         for group in self.groups:
             index = marginal._positions(
                 [n for n in names_of(marginal._wires) if n not in group], group
             )
             diagonal = index[:, None], index[None, :]
             part[diagonal] -= part[diagonal].mean(axis=2, keepdims=True)
-        size = np.linalg.norm(part) / max(float(np.linalg.norm(marginal._dense())), 1e-300)
-        return Choi._of(marginal._wires, part), float(size)
+        return Choi._of(marginal._wires, part), float(np.linalg.norm(part)) / norm
 
     def __str__(self) -> str:
         wires = listed(name for group in self.groups for name in group)

@@ -7,7 +7,7 @@ from typing import Any
 from ..arguments import distribution, integer, sequence
 from ..operators.channels import as_channel, as_map, in_one_order, read_isometry, same_sizes, sizes
 from ..operators.choi import Choi
-from ..operators.wires import Wire
+from ..operators.wires import Wire, size_of
 from .fields import set_fields
 from .registry import register_task
 from .repeated import RepeatedCalls
@@ -129,7 +129,7 @@ class Transformation(RepeatedCalls):
         return {"S": sum(terms[1:], terms[0])}
 
     def _sizes(self) -> tuple[int, int]:
-        channel, target = (len(choi._positive_factor()) for choi in self.pairs[0])
+        channel, target = (size_of(choi._wires) for choi in self.pairs[0])
         return channel, target
 
 

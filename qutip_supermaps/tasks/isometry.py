@@ -75,11 +75,11 @@ class IsometryTask(RepeatedCalls):
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
         """Detection never rejects the image, and exact inversion never succeeds wrongly."""
-        accept, reject = self._goal.outcomes
+        exactly, (accept, reject) = self._goal.decode == "exactly", self._goal.outcomes
+        if not (exactly or self._goal.detect):
+            return {}
         xi = self._output_ignored(haar.inside(self.d, self.D, self.slots))
-        if self._goal.decode == "exactly":
-            return {accept: xi - self._performance[accept]}
-        return {reject: xi} if self._goal.detect else {}
+        return {accept: xi - self._performance[accept]} if exactly else {reject: xi}
 
     def _output_ignored(self, choi: Choi) -> Choi:
         return link(choi, Choi(np.eye(self.d), {"F": self.d})) if self._goal.decode else choi
