@@ -34,6 +34,23 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
     return number
 
 
+def boolean(name: str, value: Any) -> bool:
+    """``value`` as a ``bool``. NumPy's, 0 and 1 pass; the text ``"False"`` does not."""
+    if not isinstance(value, np.bool_ | Integral) or value not in (0, 1):
+        raise TypeError(f"`{name}` must be True or False, but got {name}={value!r}.")
+    return bool(value)
+
+
+def within_range(what: str, value: float, low: float, high: float, tolerance: float) -> float:
+    """A computed value, brought into its range if only ``tolerance`` took it outside."""
+    if not low - tolerance <= value <= high + tolerance:
+        raise ValueError(
+            f"{what} must lie in [{low:g}, {high:g}], but comes out as {value:.8g}. "
+            "The data that it was computed from are not valid."
+        )
+    return float(min(max(value, low), high))
+
+
 def choice(name: str, value: Any, options: Mapping[str, T]) -> T:
     """The option that ``value`` names, in upper or lower case."""
     if isinstance(value, str) and value.lower() in options:
