@@ -5,9 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from numbers import Real
+from operator import length_hint
 
 from .arguments import listed
 from .errors import SizeLimitError
+
+#: Stands for any size that is too large to write down. Unlike infinity, it can be multiplied by
+#: an integer of any size.
+HUGE = 2**500
 
 
 @dataclass
@@ -29,14 +34,16 @@ class SizeLimits:
     solver_bytes: float = 8e9
     array_bytes: float = 1.5e9
     qudit_dimension: float = 256
+    steps: float = 20_000
+    digits: float = 500_000
 
     def __setattr__(self, name: str, value: float) -> None:
         names = self.__dataclass_fields__
         if name not in names:
             raise ValueError(f"There is no size limit {name!r}. The limits are {listed(names)}.")
-        if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
+        if isinstance(value, bool) or not isinstance(value, Real) or not value > 0:  # type: ignore[operator]
             raise ValueError(f"The limit `{name}` must be a positive number, but got {value!r}.")
-        super().__setattr__(name, value)
+        super().__setattr__(name, math.inf if value >= HUGE else value)
 
     @contextmanager
     def __call__(self, **changes: float) -> Iterator[None]:
@@ -68,9 +75,17 @@ def check_array(entries: float, what: str) -> None:
     check_size("array_bytes", 16 * entries, what + " would take {} bytes")
 
 
-def bounded_power(base: int, exponent: int) -> float:
-    """``base ** exponent`` for a size check: infinite where it is too large to write down."""
-    return math.inf if base > 1 and exponent > 500 / math.log2(base) else base**exponent
+def bounded_power(base: int, exponent: int) -> int:
+    """``base ** exponent`` for a size check, or :data:`HUGE` if that is less."""
+    return HUGE if base > 1 and exponent > 500 / math.log2(base) else base**exponent
+
+
+def bounded_length(items: object) -> int:
+    """For a size check, the length of a list or ``range`` that is not yet read; 0 if unknown."""
+    try:
+        return length_hint(items)
+    except OverflowError:
+        return HUGE
 
 
 def _rounded(size: float) -> str:

@@ -1,6 +1,7 @@
 """The Petz recovery map: exact, and from calls to a channel's Stinespring isometry."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,17 +9,25 @@ import numpy as np
 import qutip
 
 from ..arguments import Array, real
+from ..errors import AccuracyWarning
+from ..limits import check_array
 from ..operators.channels import as_channel, as_map, effect_of, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
-from ..operators.qobjs import INPUT_TOLERANCE, read_state, superoperator, warn_of_doubtful_rank
+from ..operators.qobjs import (
+    INPUT_TOLERANCE,
+    positive_factor,
+    read_state,
+    superoperator,
+    warn_of_doubtful_rank,
+)
 from ..operators.wires import dims_of
 from ..protocols.protocol import Protocol
 from ..sdp.diamond import diamond_norm
 from ..supermaps.causal import CausalClass, Sequential
 from ..tasks.isometry import IsometryAdjointation, IsometryInversion
 
-#: Eigenvalues below this share of the largest are rounding errors.
+#: Without a `cutoff`, eigenvalues below this share of the largest are taken for rounding errors.
 ROUNDING = 1e-12
 
 
@@ -52,38 +61,58 @@ class _Model:
     def __init__(self, channel: Any, sigma: Any, cutoff: float | None) -> None:
         self._cutoff = None if cutoff is None else real("cutoff", cutoff, 0, INPUT_TOLERANCE)
         choi = as_channel(channel, "channel")
-        kraus = np.array([K.full() for K in choi.kraus()])
+        d, D = sizes(choi)
+        check_array((d * D) ** 2, "The Petz map's superoperator")
+        self._least = ROUNDING if self._cutoff is None else self._cutoff
+        if self._least < ROUNDING:
+            # `Choi.kraus` would leave out some that count.
+            factor = positive_factor(choi.full(), "`channel` must be completely positive", 0)
+            kraus = factor.reshape(d, D, -1).T
+        else:
+            kraus = np.array([K.full() for K in choi.kraus()])
         weights = np.sum(np.abs(kraus) ** 2, axis=(1, 2))
         self.kraus = kraus[self._support(weights, "The Choi operator of `channel`")]
         self.dims = dims_of(choi._side(False)), dims_of(choi._side(True))
-        d = sizes(choi)[0]
         rho = np.eye(d) / d if sigma is None else read_state(sigma, "sigma")[0]
         if len(rho) != d:
             raise ValueError(
                 f"`sigma` must have the channel's input dimension {d}, but has {len(rho)}."
             )
         self.image = np.sum([K @ rho @ K.conj().T for K in self.kraus], axis=0)
-        self.before, self.after = self._inverse_root(self.image), _root(rho)
+        self.before, self.after = self._inverse_root(self.image), self._root(rho)
 
     def _support(self, eigenvalues: Array, what: str) -> Array:
         if self._cutoff is None:
             advice = "Pass a `cutoff` above it if so, and one below it if not."
             warn_of_doubtful_rank(eigenvalues, ROUNDING, what, advice)
-        return eigenvalues > max(self._cutoff or 0, ROUNDING) * eigenvalues.max()
+        return eigenvalues > max(self._least, _resolution(eigenvalues)) * eigenvalues.max()
 
     def _inverse_root(self, positive: Array) -> Array:
         values, vectors = np.linalg.eigh(positive)
         kept = self._support(values, "N(σ)")
+        if self._least < _resolution(values) and np.any(values[~kept] > self._least * values[-1]):
+            warnings.warn(
+                f"`cutoff`={self._least:g} cannot be met. N(sigma) has an eigenvalue below "
+                f"{_resolution(values):.1e} times its largest, which cannot be told from rounding "
+                "and counts as zero.",
+                AccuracyWarning,
+                stacklevel=4,
+            )
         return vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].conj().T
+
+    def _root(self, state: Array) -> Array:
+        values, vectors = np.linalg.eigh(state)
+        kept = values > max(min(self._least, ROUNDING), _resolution(values)) * values[-1]
+        return vectors[:, kept] * np.sqrt(values[kept]) @ vectors[:, kept].conj().T
 
     def exact(self) -> qutip.Qobj:
         kraus = [self.after @ K.conj().T @ self.before for K in self.kraus]
         return superoperator(as_map(kraus, "kraus").full(), *self.dims)
 
 
-def _root(positive: Array) -> Array:
-    values, vectors = np.linalg.eigh(positive)
-    return vectors * np.sqrt(np.where(values > ROUNDING, values, 0)) @ vectors.conj().T
+def _resolution(eigenvalues: Array) -> float:
+    """The share of the largest eigenvalue by which rounding can move the others."""
+    return max(len(eigenvalues), 4) * float(np.finfo(float).eps)
 
 
 def petz_map(channel: Any, sigma: Any = None, *, cutoff: float | None = None) -> qutip.Qobj:
@@ -92,6 +121,7 @@ def petz_map(channel: Any, sigma: Any = None, *, cutoff: float | None = None) ->
     ``sigma`` defaults to the maximally mixed state. The inverse is taken on the support of N(σ).
     Eigenvalues of N(σ), and of the channel's Choi operator, count as zero below ``cutoff`` times
     the largest. Without a ``cutoff``, one that may be an integrator's error gives a warning.
+    So does a ``cutoff`` that asks to invert one within rounding of zero, about 1e-15.
     """
     return _Model(channel, sigma, cutoff).exact()
 

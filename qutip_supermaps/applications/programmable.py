@@ -10,11 +10,11 @@ import qutip
 from scipy import linalg, sparse
 
 from ..arguments import integer
-from ..limits import check_array
+from ..limits import HUGE, check_array, check_size
 from ..operators.qobjs import INPUT_TOLERANCE, read_operator
-from ..protocols.probes import Probe
+from ..symmetry.integers import Runs, weyl_digits, weyl_dimension
 from ..symmetry.unitary_group import clebsch_gordan, irrep_action
-from ..symmetry.young import Shape, as_shape, children, unitary_dimension
+from ..symmetry.young import Shape, children, unitary_dimension
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,32 +44,52 @@ class ProgrammableMeasurement:
     def __post_init__(self) -> None:
         object.__setattr__(self, "D", integer("D", self.D, 1))
         object.__setattr__(self, "n", integer("n", self.n, 0))
-        if self.rank is not None and integer("rank", self.rank, 0) > self.D:
-            raise ValueError(f"`rank` must be at most D={self.D}, but got rank={self.rank}.")
+        if self.rank is not None:
+            object.__setattr__(self, "rank", integer("rank", self.rank, 0))
+            if self.rank > self.D:
+                raise ValueError(f"`rank` must be at most D={self.D}, but got rank={self.rank}.")
+
+    @property
+    def _ranks(self) -> range:
+        if self.rank is not None:
+            return range(self.rank, self.rank + 1)
+        check_size("diagrams", self.D + 1, "The device has {} Young diagrams, one for each rank")
+        return range(self.D + 1)
+
+    def _runs(self, d: int) -> Runs:
+        """The most even diagram with d rows. The projectors 0 and 1 need no calls."""
+        if d in (0, self.D):
+            return []
+        length, longer = divmod(self.n, d)
+        return [(length + 1, longer), (length, d - longer), (0, self.D - d)]
 
     @cached_property
     def _shapes(self) -> dict[int, Shape]:
-        """The diagram for each rank. The projectors 0 and 1 need no calls."""
-        ranks = range(self.D + 1) if self.rank is None else [int(self.rank)]
-        rows = {
-            d: [(self.n + d - 1 - i) // d for i in range(d)] if d < self.D else [] for d in ranks
+        """The diagram for each rank."""
+        return {
+            d: tuple(row for row, count in self._runs(d) if row for _ in range(count))
+            for d in self._ranks
         }
-        return {d: as_shape(row) for d, row in rows.items()}
 
     @property
     def error(self) -> float:
         """The greatest operational distance from the measurement that was programmed."""
-        errors = [
-            Probe({lam: 1}, d=d).false_acceptance
-            for d, lam in self._shapes.items()
-            if 0 < d < self.D
-        ]
-        return max(errors, default=0.0)
+        return max(
+            (_false_acceptance(d, self.n) for d in self._ranks if 0 < d < self.D), default=0.0
+        )
+
+    @cached_property
+    def _dimension(self) -> int:
+        irreps = [self._runs(d) for d in self._ranks]
+        # The time to divide long integers is quadratic in their digits.
+        digits = min(math.hypot(*map(weyl_digits, irreps)), HUGE)
+        check_size("digits", digits, "The program's dimension takes as long as one of {} digits")
+        return sum(map(weyl_dimension, irreps))
 
     @property
     def program_dimension(self) -> int:
         """The dimension that the program states span."""
-        return sum(unitary_dimension(lam, self.D) for lam in self._shapes.values())
+        return self._dimension
 
     @property
     def cost(self) -> float:
@@ -78,6 +98,7 @@ class ProgrammableMeasurement:
 
     def program(self, effect: Any) -> qutip.Qobj:
         """The program state for the measurement whose outcome ``"I"`` has this effect."""
+        check_array(self.program_dimension**2, "The program state")
         matrix = read_operator(effect, "effect")[0]
         if len(matrix) != self.D or np.abs(matrix - matrix.conj().T).max() > INPUT_TOLERANCE:
             raise ValueError(f"`effect` must be Hermitian and of dimension D={self.D}.")
@@ -92,7 +113,6 @@ class ProgrammableMeasurement:
             raise ValueError(
                 f"`effect` must be a projector of rank {self.rank}, but has spectrum {-values}."
             )
-        check_array(self.program_dimension**2, "The program state")
         blocks = []
         for d, lam in self._shapes.items():
             V = irrep_action(lam, vectors[:, :d]) if lam else np.ones((1, 1))
@@ -124,3 +144,10 @@ class ProgrammableMeasurement:
             matrix = sparse.coo_array((entries.data * program[q, p], (i, j)), (self.D, self.D))
             effects[outcome] = qutip.Qobj(matrix.toarray(), dims=[dims, dims])
         return effects
+
+
+def _false_acceptance(d: int, n: int) -> float:
+    """α = 1 − Π_i h_i/(h_i + 1), over the first column's hooks in the most even diagram."""
+    length, longer = divmod(n, d)
+    whole = (length + d + 1) * (length + d - longer)
+    return (whole - length * (length + d + 1 - longer)) / whole

@@ -8,11 +8,12 @@ import numpy as np
 import qutip
 
 from ..arguments import integer, real
+from ..limits import bounded_length
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.qobjs import read_state, superoperator
 from ..operators.wires import dims_of
-from .evolution import evolve
+from .evolution import evolve, read_times
 from .models import read_model
 
 
@@ -24,6 +25,7 @@ def evolution_channel(
     start: float = 0.0,
     args: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    tlist: Any = None,
 ) -> qutip.Qobj:
     """The superoperator of an evolution from ``start`` to ``start + duration``.
 
@@ -36,6 +38,9 @@ def evolution_channel(
     c_ops, args, options
         As for ``mesolve``. The default tolerances are 1e-10 (absolute) and 1e-8 (relative), and the
         default ``max_step`` is a thousandth of the duration. Lower it for a shorter pulse.
+        ``nsteps`` is at least 100,000, since those defaults take more steps than ``mesolve``.
+    tlist
+        The times at which array coefficients are given. They must cover the evolution.
 
     Examples
     --------
@@ -45,7 +50,8 @@ def evolution_channel(
     """
     start = real("start", start)
     times = [start, start + real("duration", duration, 0)]
-    model = read_model(model, c_ops, args, options)
+    tlist = None if tlist is None else read_times("tlist", tlist)
+    model = read_model(model, c_ops, args, options, tlist)
     (step,) = evolve(model, times, from_state_only=True)
     return superoperator(step[0, :, :, 0].transpose(2, 0, 3, 1), model.dims, model.dims)
 
@@ -60,6 +66,7 @@ def noisy_encoding(
     start: float = 0.0,
     args: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    tlist: Any = None,
 ) -> qutip.Qobj:
     """The superoperator that adds ancillas, evolves, and discards some subsystems.
 
@@ -79,12 +86,15 @@ def noisy_encoding(
     [[[2, 2], [2, 2]], [[2], [2]]]
     """
     rho, ancilla_dims = read_state(ancilla, "ancilla")
-    channel = evolution_channel(model, duration, c_ops, start=start, args=args, options=options)
+    channel = evolution_channel(
+        model, duration, c_ops, start=start, args=args, options=options, tlist=tlist
+    )
     dims = channel.dims[0][0]
     count = len(leading_dims(dims, ancilla_dims, "ancilla"))
     indices: Any = trace_out if np.iterable(trace_out) else [trace_out]
-    dropped = [integer("trace_out", index, 0) for index in indices]
-    if len(set(dropped)) < len(dropped) or not set(dropped) < set(range(len(dims))):
+    too_many = bounded_length(indices) >= len(dims)
+    dropped = [] if too_many else [integer("trace_out", index, 0) for index in indices]
+    if too_many or len(set(dropped)) < len(dropped) or not set(dropped) < set(range(len(dims))):
         raise ValueError(
             f"`trace_out` must list distinct subsystems of {dims} and keep one, not {trace_out}."
         )

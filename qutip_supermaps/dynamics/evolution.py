@@ -1,34 +1,42 @@
 """A model's linear maps over intervals of time."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import qutip
-from qutip.solver.integrator import IntegratorException
 from scipy import linalg
 
 from ..arguments import Array, real, sequence
-from ..errors import IntegrationError
-from ..limits import check_array
+from ..errors import AccuracyWarning, IntegrationError
+from ..limits import bounded_length, check_array
+from ..operators.qobjs import INPUT_TOLERANCE
+from . import qutip_internals
 from .models import Model
 
 #: Tighter than QuTiP's defaults, since a protocol compounds the error of each call.
-OPTIONS = {"atol": 1e-10, "rtol": 1e-8, "nsteps": 100_000}
+TOLERANCES = {"atol": 1e-10, "rtol": 1e-8}
+#: The least and the most `nsteps`. The most is what SciPy's integrators can count.
+STEP_BUDGET = 100_000, 2**31 - 1
 #: An adaptive integrator can step over a pulse, so a time-dependent model gets this many steps.
 LEAST_STEPS = 1000
 
 
-def read_times(times: Any) -> list[float]:
+def read_times(name: str, times: Any) -> list[float]:
     """At least two times that do not decrease."""
-    values = [real("times", time) for time in sequence("times", times, "numbers")]
+    # A number in a list takes as much as two complex entries, and is listed twice.
+    check_array(4 * bounded_length(times), f"The list `{name}`")
+    values = [real(name, time) for time in sequence(name, times, "numbers")]
     if len(values) < 2:
-        raise ValueError(f"`times` must list the start and the end of each step, but got {values}.")
+        raise ValueError(
+            f"`{name}` must list the start and the end of each step, but got {values}."
+        )
     for earlier, later in pairwise(values):
         if later < earlier:
-            raise ValueError(f"`times` must not decrease, but {later:g} follows {earlier:g}.")
+            raise ValueError(f"`{name}` must not decrease, but {later:g} follows {earlier:g}.")
     return values
 
 
@@ -42,11 +50,15 @@ def evolve(model: Model, times: Sequence[float], *, from_state_only: bool = Fals
     check_array(size**4, "The evolution's superoperator")
     # An integrator keeps about this many copies of what it integrates.
     check_array(16 * height * width, "The integration")
+    _check_grid(model.grid, times[0], times[-1])
+    lengths = np.diff(times)
+    repeats = [False, *np.isclose(lengths[1:], lengths[:-1], 1e-12, 0) & model.generator.isconstant]
+    entries = size**4 if model.closed else height * width
+    check_array(repeats.count(False) * entries, "The maps of all the steps")
     options = _options(model, times[-1] - times[0])
     maps: list[Array] = []
-    for k, (start, end) in enumerate(pairwise(times)):
-        as_long_as_before = k and math.isclose(end - start, start - times[k - 1], rel_tol=1e-12)
-        if as_long_as_before and model.generator.isconstant:
+    for (start, end), as_before in zip(pairwise(times), repeats, strict=True):
+        if as_before:
             maps.append(maps[-1])
             continue
         matrix = _propagate(model, np.eye(height, width, dtype=complex), start, end, options)
@@ -58,20 +70,31 @@ def evolve(model: Model, times: Sequence[float], *, from_state_only: bool = Fals
     return maps
 
 
-def _integrator(model: Model) -> Any:
-    method = model.solver.options["method"]
-    return model.solver.avail_integrators().get(method, method)
+def _check_grid(grid: Sequence[float], start: float, end: float) -> None:
+    """Refuse to leave the grid, beyond which QuTiP would hold each coefficient's last value."""
+    if grid and max(grid[0] - start, end - grid[-1]) > 1e-7 * (grid[-1] - grid[0]):
+        raise ValueError(
+            f"`tlist` must cover the evolution from t={start:g} to t={end:g}, "
+            f"but runs from {grid[0]:g} to {grid[-1]:g}."
+        )
 
 
 def _options(model: Model, duration: float) -> dict[str, Any]:
-    """The integrator's options: the user's, and ours for those left at QuTiP's defaults."""
-    ours = dict(OPTIONS)
+    """The integrator's options: the user's, and ours for the others."""
+    defaults, theirs = qutip_internals.integrator_defaults(model.solver), dict(model.solver.options)
+    options = {key: theirs.get(key, default) for key, default in defaults.items()}
+    chosen = model.chosen | {key for key in options if options[key] != defaults[key]}
+    # Ours call for short steps, which a `min_step` may forbid.
+    shortest = options["min_step"] if "min_step" in chosen else 0
+    ours, intervals = {} if shortest else dict(TOLERANCES), max(len(model.grid) - 1, 1)
     if not model.generator.isconstant:
-        ours["max_step"] = duration / LEAST_STEPS
-    options, theirs = {}, dict(model.solver.options)
-    for key, default in _integrator(model).integrator_options.items():
-        chosen = theirs.get(key, default)
-        options[key] = ours.get(key, chosen) if chosen == default else chosen
+        spacing = (model.grid[-1] - model.grid[0]) / intervals if model.grid else math.inf
+        ours["max_step"] = max(min(duration / LEAST_STEPS, spacing), shortest)
+    options |= {key: ours[key] for key in ours.keys() & options.keys() - chosen}
+    if "nsteps" in options:
+        # In `mesolve` it counts between two output times, and without the steps that ours add.
+        least, most = STEP_BUDGET
+        options["nsteps"] = int(min(max(options["nsteps"] * intervals, least), most))
     return options
 
 
@@ -79,21 +102,31 @@ def _propagate(model: Model, columns: Array, start: float, end: float, options: 
     """The columns, carried from one time to the other."""
     if start == end:
         return columns
-    failed = f"The integration from t={start:g} to t={end:g} failed"
     if model.generator.isconstant and not model.has_options:
-        result = linalg.expm((end - start) * model.generator(start).full()) @ columns
+        result = _exponential((end - start) * model.generator(start).full()) @ columns
     else:
-        integrator, images = _integrator(model)(model.generator, options), []
-        try:
-            for batch in np.hsplit(columns, _batches(model, columns.shape[1])):
-                integrator.set_state(start, qutip.data.Dense(np.asfortranarray(batch)))
-                images.append(integrator.integrate(end)[1].to_array())
-        except IntegratorException as error:
-            raise IntegrationError(f"{failed}: {error}") from error
-        result = np.hstack(images)
+        batches = np.hsplit(columns, _batches(model, columns.shape[1]))
+        result = np.hstack(
+            qutip_internals.integrate(model.solver, model.generator, options, batches, (start, end))
+        )
     if not np.isfinite(result).all():
-        raise IntegrationError(f"{failed}: its result contains NaN or infinity.")
+        raise IntegrationError(
+            f"The integration from t={start:g} to t={end:g} failed: its result contains NaN or "
+            "infinity."
+        )
     return result
+
+
+def _exponential(exponent: Array) -> Array:
+    norm = np.linalg.norm(exponent, 1)
+    if (error := norm * np.finfo(float).eps) > INPUT_TOLERANCE:
+        warnings.warn(
+            f"The model's norm times the duration is {norm:.1e}, so rounding alone may change the "
+            f"result by {error:.0e}.",
+            AccuracyWarning,
+            stacklevel=5,
+        )
+    return linalg.expm(exponent)
 
 
 def _batches(model: Model, columns: int) -> int:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import entr
 
-from ..arguments import Array
-from ..limits import check_array
+from ..arguments import Array, within_range
+from ..limits import bounded_length, check_array, check_size
 from ..operators.channels import as_channel, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
@@ -41,6 +41,7 @@ def process_tensor(
     encoding: Any = None,
     args: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    tlist: Any = None,
 ) -> ProcessTensor:
     """The multi-time :class:`Comb` of a system and its environment.
 
@@ -57,6 +58,8 @@ def process_tensor(
         without a hierarchy, the process is Markovian.
     encoding
         A channel into the system that acts at the start of every step.
+    tlist
+        The times at which array coefficients are given, if those are not ``times``.
 
     Examples
     --------
@@ -68,7 +71,10 @@ def process_tensor(
     1.0
     """
     bath, bath_dims = read_state(np.eye(1) if environment is None else environment, "environment")
-    times, model = read_times(times), read_model(model, c_ops, args, options)
+    check_size("steps", bounded_length(times) - 1, "The process has {} steps")
+    times = read_times("times", times)
+    tlist = None if tlist is None else read_times("tlist", tlist)
+    model = read_model(model, c_ops, args, options, tlist, times)
     dims = model.dims if environment is None else leading_dims(model.dims, bath_dims, "environment")
     if not dims:
         raise ValueError(f"`environment` must leave a system, but is on all of {model.dims}.")
@@ -127,13 +133,20 @@ def non_markovianity(comb: Comb) -> float:
     if not isinstance(comb, Comb):
         raise TypeError(f"`comb` must be a Comb, but got {type(comb).__name__}.")
     choi, names = comb.choi, {*comb.inputs, *comb.outputs}
+    # The marginals are those of the positive part too, so that only rounding can leave the range.
+    factor = _factor(choi)
+    positive = Choi._of(choi._wires, factor @ factor.conj().T)
     parts = [
-        choi.trace_out(*(names - {*inputs, *outputs})) for inputs, outputs in comb._layout.steps
+        positive.trace_out(*(names - {*inputs, *outputs})) for inputs, outputs in comb._layout.steps
     ]
-    return max(0.0, sum(map(_entropy, parts)) - _entropy(choi))
+    information = sum(_entropy(_factor(part)) for part in parts) - _entropy(factor)
+    return within_range("The non-Markovianity", information, 0, math.inf, 1e-6)
 
 
-def _entropy(choi: Choi) -> float:
-    factor = positive_factor(choi._dense(), "A process must be completely positive")
+def _factor(choi: Choi) -> Array:
+    return positive_factor(choi._dense(), "A process must be completely positive")
+
+
+def _entropy(factor: Array) -> float:
     weights = np.sum(np.abs(factor) ** 2, axis=0)
     return float(entr(weights / weights.sum()).sum() / math.log(2))

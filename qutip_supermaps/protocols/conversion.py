@@ -13,7 +13,7 @@ from ..supermaps.superchannel import Superchannel, Superinstrument
 from .circuit import Circuit
 from .converter import compression_stages, converter_comb
 from .from_supermap import circuit_of
-from .from_walk import isometry_layout
+from .from_walk import check_circuit, isometry_layout
 from .goal import Goal
 from .operation import Operation, outcome_operations, shared_stages, summed
 from .protocol import Protocol
@@ -49,6 +49,7 @@ def convert(unitary_protocol: Protocol | Superchannel | Superinstrument, *, D: i
             f"one dimension, but they have {sorted(set(sizes))}."
         )
     D = integer("D", D, d)
+    check_circuit(d, D, n, 1)
     goal = (
         Goal("exactly", False) if set(inner.outcomes) == {"S", "F"} else Goal("approximately", True)
     )

@@ -10,15 +10,21 @@ import numpy as np
 from scipy import sparse
 
 from ..arguments import integer
-from ..limits import check_size
+from ..limits import bounded_power, check_array, check_size
 from ..operators.instrument import Instrument
 from ..operators.wires import Wire, arranged
 from ..supermaps.layout import Layout
-from ..symmetry.schur import path_isometry, schur_transform
-from ..symmetry.young import children, count_diagrams, young_diagrams
+from ..symmetry.schur import check_qudits, path_isometry, schur_transform
+from ..symmetry.young import (
+    children,
+    count_diagrams,
+    symmetric_dimension,
+    unitary_dimension,
+    young_diagrams,
+)
 from .branches import SparseBranch
 from .circuit import Circuit
-from .from_walk import Round, sequential_circuit
+from .from_walk import Round, check_circuit, sequential_circuit
 from .goal import Goal
 from .operation import Operation
 from .sectors import readout
@@ -39,7 +45,9 @@ def converter_comb(*, d: int, D: int, n: int) -> Circuit:
     """
     d, n = integer("d", d, 1), integer("n", n, 0)
     D = integer("D", D, d)
-    check_size("diagrams", count_diagrams(n + 1, d, cumulative=True), "The comb has {} diagrams")
+    diagrams = count_diagrams(n + 1, d, cumulative=True)
+    check_size("diagrams", diagrams, "The comb has at least {} Young diagrams")
+    check_circuit(d, D, n, int(diagrams))
     edges = [
         [(lam, nu) for lam in young_diagrams(t, depth=d) for nu in children(lam, d)]
         for t in range(n + 1)
@@ -80,13 +88,24 @@ def compression_stages(d: int, D: int, count: int) -> dict[Hashable, list[Stage]
     return {"I": [measure, accept], "O": [measure, reject]}
 
 
+def _most_kraus_operators(d: int, D: int, count: int) -> int:
+    """How many Kraus operators Ψ has, for the outcome that has more."""
+    kept = {mu: unitary_dimension(mu, D) for mu in young_diagrams(count, depth=d)}
+    rejected = D**count - sum(symmetric_dimension(mu) * m for mu, m in kept.items())
+    return max(sum(unitary_dimension(mu, d) * m for mu, m in kept.items()), rejected * d**count)
+
+
 def converter_instrument(*, d: int, D: int, n: int) -> Instrument:
     """The instrument Ψ from n + 1 qudits of dimension D to n + 1 of dimension d.
 
     Its outcome ``"I"`` has the Choi operator T_I. After ``"O"`` the output is maximally mixed.
     """
     d, count = integer("d", d, 1), integer("n", n, 0) + 1
-    stages = compression_stages(d, integer("D", D, d), count)
+    D = integer("D", D, d)
+    check_qudits(D, count)
+    entries = bounded_power(d * D, count) * _most_kraus_operators(d, D, count)
+    check_array(entries, "The instrument's Kraus operators")
+    stages = compression_stages(d, D, count)
     return Instrument._of(
         {a: Operation([D] * count, [d] * count, stages[a].copy).to_choi() for a in stages}
     )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arguments import Array
+from ..limits import check_size
 from ..supermaps.layout import Layout
 from ..symmetry.schur import path_isometry
 from ..symmetry.young import Shape, parents, row_by_row, up
@@ -38,6 +39,15 @@ def isometry_layout(d: int, D: int, n: int, goal: Goal) -> Layout:
     return Layout.standard(n, [d], [D], past=[D], future=[d] if goal.decode else None)
 
 
+def check_circuit(d: int, D: int, n: int, sectors: int) -> None:
+    """Refuse a circuit whose steps, or the exact dimensions of whose sectors, are too many."""
+    check_size("steps", n, "The circuit has {} calls")
+    # The time to divide long integers is quadratic in their digits.
+    digits = math.sqrt(sectors) * min(n + 1, d * D) * math.log10(D + n)
+    what = "The dimensions of the circuit's memory take as long to find as one of {} digits"
+    check_size("digits", max(digits, n * math.log10(D)), what)
+
+
 def last_shares(masses: Masses, d: int, goal: Goal) -> Mapping[Edge, float]:
     """The share of each last edge that goes on to be decoded."""
     return exact_shares(masses, d) if goal.decode == "exactly" else dict.fromkeys(masses, 1.0)
@@ -45,6 +55,7 @@ def last_shares(masses: Masses, d: int, goal: Goal) -> Mapping[Edge, float]:
 
 def circuit_of_walk(walk: Walk, D: int, goal: Goal) -> Circuit:
     """The explicit operations that realise a walk and end as the goal asks."""
+    check_circuit(walk.d, D, walk.n, sum(map(len, walk.masses.values())))
     shares = last_shares(walk.masses[walk.n], walk.d, goal)
     if walk.steps is None:
         return _parallel(walk, D, goal, shares)

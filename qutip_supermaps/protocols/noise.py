@@ -77,6 +77,7 @@ def noise_stage(noise: Any, memory: int, wire: int) -> Stage:
     """The stage for a :class:`MemoryNoise`, or for a function from a dimension to a channel."""
     if isinstance(noise, MemoryNoise):
         return NoiseStage(noise, memory, wire)
+    check_array(memory * wire, "A Kraus operator of the memory's noise")
     channel = noise(memory)
     if isinstance(channel, list) and channel and all(_is_operator(K, memory) for K in channel):
         # Large memories need their Kraus operators to stay sparse.

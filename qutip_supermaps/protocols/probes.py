@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import distribution, integer
+from ..arguments import distribution, integer, within_range
 from ..limits import bounded_power, check_size
-from ..operators.qobjs import read_state
-from ..symmetry.lattice import Level
+from ..operators.qobjs import INPUT_TOLERANCE, read_state
 from ..symmetry.schur import young_projector
 from ..symmetry.young import Shape, as_shape, children, young_diagrams
-from .from_walk import circuit_of_walk
+from .from_walk import check_circuit, circuit_of_walk
 from .goal import Goal
 from .protocol import Protocol
 from .walk import Walk
@@ -63,10 +62,10 @@ class Probe:
             raise ValueError(
                 f"`state` must have a power of d={d} as its dimension, not {len(rho)}."
             )
-        q = {
-            shape: max(0, np.vdot(young_projector(shape, dim=d).full(), rho).real)
-            for shape in young_diagrams(n, depth=d)
-        }
+        q = {}
+        for shape in young_diagrams(n, depth=d):
+            weight = np.vdot(young_projector(shape, dim=d).full(), rho / np.trace(rho)).real
+            q[shape] = within_range(f"The weight of {shape}", weight, 0, 1, INPUT_TOLERANCE)
         return cls({shape: value / sum(q.values()) for shape, value in q.items()}, d=d)
 
     @property
@@ -81,13 +80,12 @@ class Probe:
         for lam, q in self._weights.items():
             for mu in children(lam, self.d):
                 sums[mu] += math.sqrt(q)
-        return math.fsum(total**2 for total in sums.values()) / self.d**2
+        return math.fsum(total**2 for total in sums.values()) * (1 / self.d**2)
 
     @cached_property
     def false_acceptance(self) -> float:
         """α = Σ_λ q_λ Σ_ν up(λ, ν), over the children ν with at most d rows."""
-        level = Level(self.n, min(self.d, self.n + 1), list(self._weights))
-        return float(level.up[:, :-1].sum(axis=1) @ list(self._weights.values()))
+        return math.fsum(q * _uncaught(lam, self.d) for lam, q in self._weights.items())
 
     @property
     def error(self) -> float:
@@ -100,13 +98,21 @@ class Probe:
         Its last operation is the covariant estimation and the inverse of the estimate, with the
         average over the estimates done exactly. For ``D`` = ``d`` it inverts unitaries.
         """
+        D = integer("D", D, self.d)
+        check_circuit(self.d, D, self.n, len(self._weights))
         walk = Walk.parallel(self.d, self.n, self._weights)
-        return circuit_of_walk(walk, integer("D", D, self.d), Goal("approximately", detect=True))
+        return circuit_of_walk(walk, D, Goal("approximately", detect=True))
 
     def __repr__(self) -> str:
-        return (
-            f"Probe(d={self.d}, n={self.n}, F={self.fidelity:.6f}, α={self.false_acceptance:.6f})"
-        )
+        figures = f"F={self.fidelity:.6f}, alpha={self.false_acceptance:.6f}"
+        return f"Probe(d={self.d}, n={self.n}, {figures})"
+
+
+def _uncaught(lam: Shape, d: int) -> float:
+    """1 − up(λ, ν) for the child ν with d + 1 rows, whose box adds 1 to each first hook."""
+    if len(lam) < d:
+        return 1.0
+    return -math.expm1(math.fsum(math.log1p(-1 / (row + d - i)) for i, row in enumerate(lam)))
 
 
 def qubit_probe(*, n: int) -> Probe:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arguments import Array
+from ..arguments import Array, integer, within_range
 from ..symmetry.young import Shape, children, content, down, parents, union, up
 
 #: A diagram λ, and one of its children ν.
@@ -19,6 +19,8 @@ Masses: TypeAlias = Mapping[Edge, float]
 EMPTY_EXIT = 1e-10
 #: An edge with less mass than this is given up, which breaks one-sidedness by as much.
 EMPTY_EDGE = 1e-14
+#: The largest residual that an accepted solve can have, and so the most that a mass is negative.
+SOLVER_SLACK = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,14 @@ class Walk:
     @classmethod
     def parallel(cls, d: int, n: int, q: Mapping[Shape, float]) -> "Walk":
         """y_n(λ, ν) = q_λ · up(λ, ν)."""
+        d, n = integer("d", d, 1), integer("n", n, 0)
+        if wrong := [lam for lam in q if sum(lam) != n or len(lam) > d]:
+            raise ValueError(
+                f"The diagrams in `q` must have n={n} boxes and at most d={d} rows, "
+                f"but one is {wrong[0]}."
+            )
+        if n > 1e150:
+            raise ValueError("`n` must be at most 1e150, or the masses leave floating point.")
         last = {(lam, nu): q[lam] * float(up(lam, nu)) for lam in q for nu in children(lam, d)}
         return cls(d, n, {n: last}, None)
 
@@ -108,7 +118,7 @@ class Walk:
         sums: dict[Shape, float] = defaultdict(float)
         for (lam, mu), y in self.masses[self.n].items():
             sums[mu] += math.sqrt(y * down(mu, lam))
-        return math.fsum(total**2 for total in sums.values()) / self.d**2
+        return math.fsum(total**2 for total in sums.values()) * (1 / self.d**2)
 
 
 def exact_shares(masses: Masses, d: int) -> dict[Edge, float]:
@@ -124,6 +134,11 @@ def exact_shares(masses: Masses, d: int) -> dict[Edge, float]:
     return shares
 
 
+def solved_mass(value: float) -> float:
+    """A mass from a solver, or 0 if the solver's residuals made it negative."""
+    return within_range("A mass of the strategy", value, 0, math.inf, SOLVER_SLACK)
+
+
 def _conserving(
     masses: Masses, blocks: Mapping[Shape, Array], passes: Mapping[tuple[Shape, ...], float]
 ) -> Step:
@@ -131,7 +146,7 @@ def _conserving(
     kept = {
         (lam, nu, mu): s
         for (lam, nu, mu), s in passes.items()
-        if s > EMPTY_EXIT and (lam, nu) in masses
+        if solved_mass(s) > EMPTY_EXIT and (lam, nu) in masses
     }
     leaving: dict[Edge, float] = defaultdict(float)
     for (lam, nu, _), s in kept.items():
@@ -141,7 +156,7 @@ def _conserving(
         edges = [(lam, nu) for lam in parents(nu)]
         y = np.array([masses.get(edge, 0.0) for edge in edges])
         values, vectors = np.linalg.eigh(blocks[nu] * np.outer(y > 0, y > 0))
-        A = (vectors * np.sqrt(np.abs(values))).T[values > EMPTY_EXIT]
+        A = (vectors * np.sqrt([solved_mass(value) for value in values])).T[values > EMPTY_EXIT]
         passing = np.array([leaving[edge] for edge in edges])
         stuck = passing + np.sum(A**2, axis=0) <= 1e-6 * y
         A = np.vstack([A, np.diag(np.sqrt(y))[stuck & (y > 0)]])

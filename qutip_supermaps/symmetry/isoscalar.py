@@ -14,6 +14,11 @@ from ..arguments import Array
 from .symmetric_group import swap
 from .young import Shape, children, content, intersection, parents, standard_tableaux
 
+#: A row of a projector is a pivot if its diagonal entry exceeds this over the number of rows. It is
+#: below 1, so a pivot always exists, and no simple fraction, so rounding never decides a tie.
+#: It fixes the basis in which stored general results are written, and so must never change.
+PIVOT_THRESHOLD = 0.1234
+
 
 def kronecker(first: Shape, second: Shape, total: Shape) -> int:
     """g(λ, κ, τ): how often S_τ occurs in S_λ ⊗ S_κ."""
@@ -87,7 +92,7 @@ def _canonical(basis: Array) -> Array:
     """The basis of the same space in echelon form, which no choice made by LAPACK can change."""
     remainder, columns = basis @ basis.T, list[Array]()
     for i in range(len(remainder)):
-        if len(columns) < basis.shape[1] and remainder[i, i] > 0.1234 / len(remainder):
+        if len(columns) < basis.shape[1] and remainder[i, i] > PIVOT_THRESHOLD / len(remainder):
             columns.append(remainder[i] / np.sqrt(remainder[i, i]))
             remainder = remainder - np.outer(columns[-1], columns[-1])
     return np.array(columns).reshape(basis.shape[::-1]).T

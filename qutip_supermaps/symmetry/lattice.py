@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arguments import Array
+from ..limits import check_array
 from .young import Shape, young_diagrams
 
 
@@ -69,6 +70,7 @@ def _residues(poles: Array, zeros: Array) -> Array:
 
     A row that cannot change gives a zero and a pole that cancel, so all rows can take part.
     """
+    check_array(poles.size * poles.shape[1], "The weights on the edges of Young's lattice")
     gaps = poles[:, :, None] - poles[:, None, :] + np.eye(poles.shape[1])
     factors = poles[:, :, None] - zeros[:, None, :]
     # Poles and zeros interlace, so their ratios stay small where either product would overflow.

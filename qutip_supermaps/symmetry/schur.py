@@ -8,8 +8,8 @@ import numpy as np
 import qutip
 from scipy import sparse
 
-from ..arguments import Array, integer
-from ..limits import bounded_power, check_array
+from ..arguments import Array, boolean, integer
+from ..limits import bounded_length, bounded_power, check_array, check_size
 from .unitary_group import clebsch_gordan, dual_clebsch_gordan, staircase, staircase_dimension
 from .young import Shape, Tableau, as_shape, standard_tableaux, symmetric_dimension
 
@@ -94,8 +94,10 @@ def mixed_schur_transform(*, dim: int, conjugate: Sequence[bool]) -> SchurTransf
     >>> list(qs.symmetry.mixed_schur_transform(dim=3, conjugate=[False, True]).paths)
     [(1, 0, -1), (0, 0, 0)]
     """
-    dim, flags = integer("dim", dim, 1), tuple(map(bool, conjugate))
-    _check_qudits(dim, len(flags))
+    dim = integer("dim", dim, 1)
+    check_qudits(dim, bounded_length(conjugate))
+    flags = tuple(boolean(f"conjugate[{k}]", flag) for k, flag in enumerate(conjugate))
+    check_qudits(dim, len(flags))
     paths = staircase_paths(len(staircase((), dim)), flags)
     rows = {path: path_isometry(path, dim) for chains in paths.values() for path in chains}
     return SchurTransform(dim, flags, paths, rows)
@@ -103,12 +105,13 @@ def mixed_schur_transform(*, dim: int, conjugate: Sequence[bool]) -> SchurTransf
 
 def schur_transform(*, dim: int, n: int) -> SchurTransform:
     """The transform that splits U^⊗n into irreps, and permutations into Young's orthogonal form."""
-    _check_qudits(integer("dim", dim, 1), integer("n", n, 0))
+    check_qudits(integer("dim", dim, 1), integer("n", n, 0))
     return mixed_schur_transform(dim=dim, conjugate=[False] * n)
 
 
 def matrix_unit(shape: Shape, i: int, j: int, *, dim: int) -> qutip.Qobj:
     """E^μ_ij = ∣i⟩⟨j∣ ⊗ 1 on S_μ ⊗ U_μ, as an operator on qudits. Tableaux count from 0."""
+    check_qudits(integer("dim", dim, 1), sum(as_shape(shape)))
     count = symmetric_dimension(shape)
     if max(integer("i", i, 0), integer("j", j, 0)) >= count:
         raise ValueError(f"`i` and `j` must be below {count} for {shape}, but got {i} and {j}.")
@@ -123,12 +126,12 @@ def young_projector(shape: Shape, *, dim: int) -> qutip.Qobj:
     >>> round(qs.symmetry.young_projector((2, 1), dim=2).tr())
     4
     """
-    _check_qudits(integer("dim", dim, 1), sum(as_shape(shape)))
+    check_qudits(integer("dim", dim, 1), sum(as_shape(shape)))
     return _sum_of_units(as_shape(shape), [(i, i) for i in range(symmetric_dimension(shape))], dim)
 
 
 def _sum_of_units(shape: Shape, pairs: list[tuple[int, int]], dim: int) -> qutip.Qobj:
-    _check_qudits(integer("dim", dim, 1), sum(shape))
+    dim = int(dim)
     total = sparse.csr_array((dim ** sum(shape),) * 2)
     if len(shape) <= dim:
         tableaux = standard_tableaux(shape)
@@ -138,6 +141,8 @@ def _sum_of_units(shape: Shape, pairs: list[tuple[int, int]], dim: int) -> qutip
     return qutip.Qobj(sparse.csr_matrix(total), dims=[[dim] * sum(shape) or [1]] * 2)
 
 
-def _check_qudits(dim: int, n: int) -> None:
+def check_qudits(dim: int, n: int) -> None:
+    """Refuse a Schur transform that is too large."""
+    check_size("steps", n, "The Schur transform takes in {} qudits")
     # The transform keeps the weight, which leaves at most about this many entries.
     check_array(bounded_power(dim, 2 * n) / (n + 1), f"The Schur transform of {n} qudits")

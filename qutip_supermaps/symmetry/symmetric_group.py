@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ..arguments import Array
-from ..limits import check_array
+from ..limits import bounded_length, check_array, check_size
 from .young import Shape, as_shape, content, standard_tableaux, symmetric_dimension
 
 
@@ -50,12 +50,19 @@ def young_orthogonal_form(shape: Shape, permutation: Sequence[int]) -> Array:
            [ 0.,  1.]])
     """
     shape = as_shape(shape)
+    boxes = max(sum(shape), bounded_length(permutation))
+    check_size("steps", boxes, "The permutation acts on {} boxes")
     images = list(permutation)
     if sorted(images) != list(range(sum(shape))):
         raise ValueError(
             f"`permutation` must hold each of 0 to {sum(shape) - 1} once, but got {images}."
         )
-    check_array(symmetric_dimension(shape) ** 2, "The representation matrix")
+    size, order = symmetric_dimension(shape), np.array(images)
+    check_array(size**2, "The representation matrix")
+    exchanges = sum(int(np.count_nonzero(order[:k] > image)) for k, image in enumerate(order))
+    if size == 1:
+        return np.full((1, 1), (-1.0) ** exchanges if len(shape) > 1 else 1.0)
+    check_array(exchanges * size**2 / 2, f"The matrices of the permutation's {exchanges} exchanges")
     chains = [((), *tableau) for tableau in standard_tableaux(shape)]
     matrix = np.eye(len(chains))
     for end in range(len(images) - 1, 0, -1):

@@ -51,7 +51,10 @@ def clebsch_gordan(parent: Shape, child: Shape, *, dim: int) -> sparse.csr_array
     if sorted(change) != [0] * (dim - 1) + [1]:
         raise ValueError(f"`child` must be `parent` plus one box, but got {parent} and {child}.")
     shape = staircase_dimension(high), staircase_dimension(low) * dim
-    check_array(shape[1] * len(as_shape([r - high[-1] for r in high])), "The transform")
+    diagram = as_shape([row - high[-1] for row in high])
+    # The transforms of all the lower dimensions are kept too.
+    copies = max(3, dim // (sum(diagram) + 1))
+    check_array(shape[1] * len(diagram) * copies, "The Clebsch–Gordan transform")
     w, u, qudit, values = _coefficients(low, change.index(1))
     return sparse.csr_array((values, (w, u * dim + qudit)), shape=shape)
 
@@ -76,6 +79,7 @@ def irrep_action(shape: Shape, operator: Any) -> Array:
     """
     matrix = finite_matrix("operator", operator)
     D, d = matrix.shape
+    check_size("steps", sum(staircase(as_shape(shape), min(d, D))), "The irrep has {} boxes")
     check_array(unitary_dimension(shape, D) * unitary_dimension(shape, d) * D * d, "The irrep")
     action = np.ones((1, 1), complex)
     for parent, child in pairwise(row_by_row(as_shape(shape))):
@@ -105,6 +109,8 @@ def _coefficients(rows: Shape, i: int) -> tuple[Array, ...]:
     Either the qudit is the last basis state and the lower levels of the pattern stay, or a row
     j of the next level is raised too, with sign +1 for i ≤ j and −1 otherwise.
     """
+    if len(rows) == 2:
+        return _spin_coefficients(rows[0] - rows[1], i)
     upper = [row - k for k, row in enumerate(rows)]
     others = upper[:i] + upper[i + 1 :]
     norm = math.prod(p - upper[i] for p in others)
@@ -127,3 +133,14 @@ def _coefficients(rows: Shape, i: int) -> tuple[Array, ...]:
                 w, u, qudit, values = _coefficients(below, j)
                 parts.append((targets[raised] + w, start + u, qudit, factor * values))
     return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+
+
+def _spin_coefficients(width: int, i: int) -> tuple[Array, ...]:
+    """The same for U(2): the spin width/2 and a spin ½ couple to (width ± 1)/2."""
+    w = np.arange(width if i else width + 2)
+    if i:
+        u, squares, signs = np.r_[w + 1, w], np.r_[w + 1, width - w], np.repeat([-1, 1], len(w))
+    else:
+        u, squares, signs = np.r_[w, w - 1], np.r_[width + 1 - w, w], np.ones(2 * len(w))
+    entries = np.r_[w, w], u, np.repeat([0, 1], len(w)), signs * np.sqrt(squares / (width + 1))
+    return tuple(column[squares > 0] for column in entries)

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
-from itertools import pairwise, zip_longest
+from itertools import groupby, pairwise, zip_longest
 from typing import TypeAlias
 
 import numpy as np
 
 from ..arguments import integer
-from ..limits import check_array, check_size, size_limits
+from ..limits import HUGE, check_array, check_size, size_limits
+from .integers import balanced_product, weyl_dimension
 
 Shape: TypeAlias = tuple[int, ...]
 Tableau: TypeAlias = tuple[Shape, ...]
@@ -138,15 +139,20 @@ def down(shape: Shape, parent: Shape) -> Fraction:
 def hook_product(shape: Shape) -> int:
     """The product of the hook lengths."""
     shape = as_shape(shape)
-    columns = [sum(row > j for row in shape) for j in range(max(shape, default=0))]
-    return math.prod(
+    digits = math.lgamma(min(sum(shape), HUGE) + 1) / math.log(10)
+    check_size("digits", digits, "The product of the hook lengths has up to {} digits")
+    columns: list[int] = []
+    for height in range(len(shape), 0, -1):
+        columns += [height] * (shape[height - 1] - len(columns))
+    return balanced_product(
         row - j + columns[j] - i - 1 for i, row in enumerate(shape) for j in range(row)
     )
 
 
 def symmetric_dimension(shape: Shape) -> int:
     """d_μ: the dimension of the symmetric group's irrep, and the number of standard tableaux."""
-    return math.factorial(sum(as_shape(shape))) // hook_product(shape)
+    hooks = hook_product(shape)
+    return math.factorial(sum(as_shape(shape))) // hooks
 
 
 def unitary_dimension(shape: Shape, dim: int) -> int:
@@ -164,8 +170,8 @@ def unitary_dimension(shape: Shape, dim: int) -> int:
 def _unitary_dimension(shape: Shape, dim: int) -> int:
     if len(shape) > dim:
         return 0
-    contents = math.prod(math.perm(dim - i + row - 1, row) for i, row in enumerate(shape))
-    return contents // hook_product(shape)
+    runs = [(row, len(list(equal))) for row, equal in groupby(shape)]
+    return weyl_dimension([*runs, (0, dim - len(shape))])
 
 
 def standard_tableaux(shape: Shape) -> list[Tableau]:
@@ -180,8 +186,15 @@ def standard_tableaux(shape: Shape) -> list[Tableau]:
     [((1,), (1, 1), (2, 1)), ((1,), (2,), (2, 1))]
     """
     shape = as_shape(shape)
+    check_size("steps", sum(shape), "A tableau is a chain of {} diagrams")
     check_array(symmetric_dimension(shape) * sum(shape), "The list of tableaux")
-    chains: list[Tableau] = [(shape,)]
-    for _ in range(sum(shape)):
-        chains = [(parent, *chain) for chain in chains for parent in parents(chain[0])]
-    return [chain[1:] for chain in chains]
+    tableaux: list[Tableau] = []
+    chain, waiting = [shape] * sum(shape), [(shape, sum(shape))]
+    while waiting:
+        diagram, boxes = waiting.pop()
+        if boxes:
+            chain[boxes - 1] = diagram
+            waiting += [(parent, boxes - 1) for parent in reversed(parents(diagram))]
+        else:
+            tableaux.append(tuple(chain))
+    return tableaux

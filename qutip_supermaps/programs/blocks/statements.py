@@ -3,17 +3,18 @@
 An operator is kept as its coefficients times the right side's multiplicities, which frees it of D.
 """
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arguments import Array
-from ...limits import check_size, size_limits
+from ...limits import bounded_power, check_size, size_limits
 from ...protocols.from_walk import isometry_layout
 from ...protocols.goal import Goal
 from ...supermaps.layout import Layout
-from ...symmetry.schur import mixed_schur_transform
+from ...symmetry.schur import check_qudits, mixed_schur_transform
 from ...symmetry.symmetric_group import young_orthogonal_form
 from ...symmetry.young import Shape, as_shape, parents, symmetric_dimension, unitary_dimension, up
 from .commutant import Commutant, Side
@@ -75,6 +76,8 @@ def isometry_statement(d: int, D: int, n: int, goal: Goal) -> BlockStatement:
 def transposition_statement(d: int, n: int) -> BlockStatement:
     """U → Uᵀ. The symmetry is that of inversion, with conj(U) on P and F."""
     layout, into, back = _wires(d, d, n, Goal("approximately", False))
+    check_size("qudit_dimension", d, "Transposition needs a Schur transform of dimension {}")
+    check_qudits(d, n + 1)
     commutant = _checked(Commutant(Side.of(d, [*into, "F"], "F"), Side.of(d, ["P", *back], "P")))
     return BlockStatement(
         layout, commutant, ["S"], [("S", _moment(commutant, [*back, "P"]))], {}, False
@@ -91,7 +94,15 @@ def conjugation_statement(d: int, n: int) -> BlockStatement:
 
 
 def _wires(d: int, D: int, n: int, goal: Goal) -> tuple[Layout, list[str], list[str]]:
-    check_size("unknowns", 2.0 ** min(n, 400), "The block program has at least {} unknowns")
+    check_size(
+        "unknowns", bounded_power(min(D, 2), n), "The block program has at least {} unknowns"
+    )
+    check_size("steps", n**2, "The block program's conditions pass over {} calls in all")
+    if (n + 1) * math.log10(d * D) > 300:
+        raise ValueError(
+            "The block program needs the dimension of all the wires together, which must be at "
+            "most 1e300 to stay in floating point."
+        )
     layout = isometry_layout(d, D, n, goal)
     return layout, [into for into, _ in layout.slots], [back for _, back in layout.slots]
 

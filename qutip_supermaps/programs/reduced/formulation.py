@@ -11,7 +11,7 @@ from ...arguments import Array
 from ...protocols.from_walk import circuit_of_walk
 from ...protocols.goal import Goal
 from ...protocols.protocol import IndefiniteProtocol, Protocol
-from ...protocols.walk import EMPTY_EXIT, Walk
+from ...protocols.walk import EMPTY_EXIT, Walk, solved_mass
 from ...supermaps.causal import CausalClass, General, Parallel, Sequential
 from ...symmetry.young import Shape, children, parents, young_diagrams
 from ..formulation import Arrays, Formulation, Program
@@ -43,6 +43,8 @@ class Reduced(Formulation):
     def program(self, cls: CausalClass) -> Program:
         check, price = _PRICING[cls]
         check(self.d, self.D, self.n)
+        if self.d > 1e150:
+            raise ValueError("`d` must be at most 1e150, or 1/d² leaves floating point.")
         rows = Rows("f")
         last = last_step(rows, self.goal, self.d, self.n, per_diagram=cls is Parallel)
         cost = price(rows, last, self.d, self.D, self.n)
@@ -66,7 +68,8 @@ class Reduced(Formulation):
         """The walk of a parallel or sequential solution."""
         if cls is Sequential:
             return Walk.sequential(self.d, self._steps(arrays))
-        q = np.where(arrays["q"] > EMPTY_EXIT * 1e-2, arrays["q"], 0)
+        q = np.array([solved_mass(weight) for weight in arrays["q"]])
+        q[q <= EMPTY_EXIT * 1e-2] = 0
         pairs = zip(young_diagrams(self.n, depth=self.d), q / q.sum(), strict=True)
         return Walk.parallel(self.d, self.n, {lam: float(x) for lam, x in pairs if x})
 

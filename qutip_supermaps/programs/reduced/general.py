@@ -66,11 +66,11 @@ def block_orders(d: int, D: int, n: int) -> dict[Block, int]:
     return orders
 
 
-def block_weight(block: Block, d: int) -> float:
-    """m_λ · d_τ · n!/h_ν: how often a block counts in the trace."""
+def block_weight(block: Block, d: int, unit: int = 1) -> float:
+    """m_λ · d_τ · n!/h_ν: how often a block counts in the trace, in units of ``unit``."""
     lam, nu, tau = block
     count = unitary_dimension(lam, d) * symmetric_dimension(tau)
-    return count * math.factorial(sum(lam)) / hook_product(nu)
+    return count * math.factorial(sum(lam)) / (hook_product(nu) * unit)
 
 
 def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
@@ -103,7 +103,7 @@ def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
         return {"process": np.concatenate([matrix.ravel() for matrix in Z.values()])}
 
     diagonals = {block: W[block][np.equal(*triangle(orders[block])[:2])] for block in W}
-    cost = [np.full(orders[block], block_weight(block, d) / d**n) for block in W]
+    cost = [np.full(orders[block], block_weight(block, d, d**n)) for block in W]
     return Price(np.concatenate(list(diagonals.values())), np.concatenate(cost), read)
 
 

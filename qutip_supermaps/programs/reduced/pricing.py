@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arguments import Array
+from ...errors import SizeLimitError
 from ...limits import check_size
 from ...sdp.solving import Solution
 from ...symmetry.lattice import Level
@@ -27,8 +28,11 @@ class Price:
 def check_parallel(d: int, D: int, n: int) -> None:
     """Refuse a parallel program that is too large, by counting."""
     check_size("diagrams", count_diagrams(n + 1, d), "The program has at least {} Young diagrams")
-    # Beyond 2**53 the contents of boxes are not exact as floating-point numbers.
-    check_size("diagrams", n * 1e-10 if n < 1e150 else n, "The calls count as {} Young diagrams")
+    if n > 10**15:
+        raise SizeLimitError(
+            "The program has more than 1e15 calls, and floating-point numbers cannot tell so many "
+            "boxes apart. It does not help to raise `qutip_supermaps.size_limits.diagrams`."
+        )
 
 
 def parallel(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:

@@ -12,7 +12,7 @@ from ...protocols.from_walk import isometry_layout, last_shares
 from ...protocols.goal import Goal
 from ...protocols.operation import Operation
 from ...protocols.sectors import Memory, finish
-from ...protocols.walk import Edge
+from ...protocols.walk import Edge, solved_mass
 from ...supermaps.causal import General
 from ...supermaps.superchannel import Superinstrument, repaired
 from ...symmetry.isoscalar import coupling
@@ -68,7 +68,7 @@ def _root(Z: Array, d: int, D: int, n: int) -> tuple[Array, dict[Edge, float], d
             optimize=True,
         ).reshape(order, -1, len(root))
         for value, rows in zip(values, basis, strict=True):
-            root += math.sqrt(max(value, 0) / block_weight(block, d)) * rows.T @ rows
+            root += math.sqrt(solved_mass(value) / block_weight(block, d)) * rows.T @ rows
         if len(tau) <= 1 and len(nu) <= d and values[0] > 0:
             # The last tooth expects the sign of Σ_a ∣a⟩∣a⟩.
             masses[lam, nu] = float(values[0])
