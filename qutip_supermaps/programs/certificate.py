@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -12,13 +13,22 @@ from ..arguments import Array, integer
 from ..protocols.goal import Goal
 from ..protocols.walk import Step, Walk
 from ..supermaps.causal import CausalClass, Parallel, Sequential
-from ..symmetry.young import Shape, children, count_diagrams, parents, union, up, young_diagrams
+from ..symmetry.young import Shape, children, parents, union, up, young_diagrams
 from . import verification as exact
 from .formulation import Arrays
 from .verification import Edge, Masses
 
 #: All stored numbers are multiples of this, which keeps the denominators small.
 GRID = 2**64
+#: The decimal places that are printed.
+PLACES = 12
+#: The task that each goal stands for, and its figure of merit.
+TASKS = {
+    Goal("approximately", detect=False): ("inversion", "fidelity"),
+    Goal("exactly", detect=False): ("probabilistic inversion", "success probability"),
+    Goal(None, detect=True): ("error detection", "detection error"),
+    Goal("approximately", detect=True): ("adjointation", "diamond error"),
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,8 @@ class Certificate:
     >>> certificate = qs.IsometryInversion(d=3, n=9).optimize(qs.Sequential).certify()
     >>> certificate.verify() and certificate.upper < 1
     True
+    >>> qs.ErrorDetection(d=2, n=2).optimize(qs.Parallel).certify()  # doctest: +ELLIPSIS
+    Certificate(Parallel error detection, d=2, n=2: 0.666... <= optimal detection error <= 0.666...)
     """
 
     lower: Fraction
@@ -75,24 +87,20 @@ class Certificate:
         parallel = self.causal_class is Parallel
         exact.require(parallel or self.causal_class is Sequential, "its class has no walk")
         exact.require(parallel == ("q" in self.strategy), "the strategy is of another class")
-        count = count_diagrams(
-            integer("n", self.n, 0), integer("d", self.d, 1), cumulative=not parallel
-        )
-        exact.require(count <= len(self.worth), "some edges have no worth")
-        known = self.goal.decode in ("approximately", "exactly", None) and (
-            self.goal.decode or self.goal.detect
-        )
-        exact.require(bool(known), "its goal is unknown")
-        task = self.d, self.n, self.goal.decode, self.goal.detect
-        low = max(Fraction(0), exact.reached(*task, self.strategy))
+        exact.require(self.goal in TASKS, "its goal is unknown")
+        task = integer("d", self.d, 1), integer("n", self.n, 0), self.goal.decode, self.goal.detect
+        # The bound comes first: it refuses a d or an n that is too large for the data.
         high = min(Fraction(1), exact.unbeaten(*task, parallel, self.theta, self.worth))
+        low = max(Fraction(0), exact.reached(*task, self.strategy))
         return (1 - high, 1 - low) if self.goal.detect else (low, high)
 
     def __str__(self) -> str:
-        lower, upper = math.floor(self.lower * 10**12), math.ceil(self.upper * 10**12)
+        task, merit = TASKS.get(self.goal, ("unknown task", "value"))
+        lower = Decimal(f"{math.floor(Fraction(self.lower) * 10**PLACES)}e-{PLACES}")
+        upper = Decimal(f"{math.ceil(Fraction(self.upper) * 10**PLACES)}e-{PLACES}")
         return (
-            f"Certificate({self.causal_class}, d={self.d}, n={self.n}: "
-            f"{lower / 10**12:.12f} ≤ optimum ≤ {upper / 10**12:.12f})"
+            f"Certificate({self.causal_class} {task}, d={self.d}, n={self.n}: "
+            f"{lower:f} <= optimal {merit} <= {upper:f})"
         )
 
     __repr__ = __str__

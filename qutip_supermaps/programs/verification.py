@@ -7,10 +7,12 @@ manual's theory page derives the walk. In its notation, with u[λ] = 1/(x − y)
   mass. If no edge gives away more mass than it has, the strategy can be run.
 * A *bound* gives each edge a worth f. If no way of moving mass gains worth, no strategy scores
   more than the first edge is worth.
+
+Each ``require`` states one condition, and the tests hold a forgery for each.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import pairwise, zip_longest
 from math import prod
@@ -32,8 +34,15 @@ def require(condition: bool, failure: str) -> None:
 
 
 def exact(value: Any) -> Fraction:
+    """A number from the certificate. A Fraction can hold NumPy's integers, which overflow."""
     require(type(value) in (int, Fraction), f"{value!r} is not a rational number")
-    return Fraction(value)
+    return Fraction(int(value.numerator), int(value.denominator))
+
+
+def whole(*shapes: Shape) -> None:
+    """Refuse rows that equal an ``int``, as keys must, but would not calculate like one."""
+    plain = all(type(row) is int for shape in shapes for row in shape)
+    require(plain, f"the rows of {', '.join(map(str, shapes))} are not all of type int")
 
 
 def children(s: Shape, depth: int | None = None) -> list[Shape]:
@@ -66,14 +75,14 @@ def u(nu: Shape, child: Shape) -> list[Fraction]:
     return [Fraction(1, content(nu, child) - content(lam, nu)) for lam in parents(nu)]
 
 
-def diagrams(boxes: int, depth: int, width: int) -> list[Shape]:
-    """The diagrams with this many boxes that fit in a rectangle."""
+def diagrams(boxes: int, depth: int, width: int) -> Iterator[Shape]:
+    """The diagrams with this many boxes that fit in a rectangle, the widest first."""
     if boxes == 0:
-        return [()]
-    firsts = range(-(-boxes // depth), min(boxes, width) + 1)
-    return [
-        (first, *rest) for first in firsts for rest in diagrams(boxes - first, depth - 1, first)
-    ]
+        yield ()
+        return
+    for first in range(min(boxes, width), (boxes - 1) // depth, -1):
+        for rest in diagrams(boxes - first, depth - 1, first):
+            yield first, *rest
 
 
 def dominates(diagonal: Sequence[Fraction], terms: Sequence[tuple[Fraction, Any]]) -> bool:
@@ -85,7 +94,9 @@ def dominates(diagonal: Sequence[Fraction], terms: Sequence[tuple[Fraction, Any]
     ]
     while M:
         (pivot, *first), *rest = M
-        if pivot < 0 or (pivot == 0 and any(first)):
+        if pivot < 0:
+            return False
+        if pivot == 0 and any(first):
             return False
         M = [
             [x - row[0] * y / (pivot or 1) for x, y in zip(row[1:], first, strict=True)]
@@ -107,16 +118,23 @@ def spend(
     spent: dict[Edge, Fraction] = defaultdict(Fraction)
     after: dict[Edge, Fraction] = defaultdict(Fraction)
     for nu, G in factors.items():
+        whole(nu)
         require(any((lam, nu) in y for lam in parents(nu)), f"no mass reaches {nu}")
-        for row in G:
+        for entries in G:
+            row = [exact(g) for g in entries]
+            require(len(row) == len(parents(nu)), f"a row at {nu} has the wrong length")
             for lam, g in zip(parents(nu), row, strict=True):
-                spent[lam, nu] += exact(g) ** 2 * up(lam, nu)
+                spent[lam, nu] += g**2 * up(lam, nu)
             for child in children(nu):
                 amplitude = sum(g * x for g, x in zip(row, u(nu, child), strict=True))
                 after[nu, child] += up(nu, child) * amplitude**2
-    for (lam, nu, mu), s in passes.items():
-        require(exact(s) >= 0 and (lam, nu) in y, f"the pass {lam, nu, mu} has no mass to take")
-        require(mu != nu and mu in children(lam, d), f"there is no pass {lam, nu, mu}")
+    for (lam, nu, mu), passed in passes.items():
+        whole(lam, nu, mu)
+        s = exact(passed)
+        require(s >= 0, f"the pass {lam, nu, mu} is negative")
+        require((lam, nu) in y, f"the pass {lam, nu, mu} has no mass to take")
+        require(mu in children(lam, d), f"there is no pass {lam, nu, mu}")
+        require(mu != nu, f"the pass {lam, nu, mu} does not leave its diagram")
         spent[lam, nu] += s
         after[mu, union(mu, nu)] += s
     for edge, mass in spent.items():
@@ -138,11 +156,10 @@ def reached(
     caught = Fraction(0)
     if "q" in strategy:
         q = {lam: exact(weight) for lam, weight in strategy["q"].items()}
-        shapes = set(diagrams(n, d, n))
-        require(
-            set(q) <= shapes and min(q.values()) >= 0 and sum(q.values()) <= 1,
-            "q is no distribution",
-        )
+        whole(*q)
+        require(set(q) <= set(diagrams(n, d, n)), f"q is not on the diagrams of {n} calls")
+        require(all(weight >= 0 for weight in q.values()), "q has a negative weight")
+        require(sum(q.values()) <= 1, "q sums to more than 1")
         y, caught = uncaught(
             {(lam, nu): q[lam] * up(lam, nu) for lam in q for nu in children(lam)}, d
         )
@@ -155,11 +172,11 @@ def reached(
     if decode == "approximately":
         # The last matrices are g gᵀ, and F = Σ_μ (Σ_λ g)²/d².
         sums: dict[Shape, Fraction] = defaultdict(Fraction)
-        for (lam, mu), g in strategy["last"].items():
-            require(
-                (lam, mu) in y and exact(g) ** 2 * up(lam, mu) <= y[lam, mu],
-                f"{lam, mu} is overspent",
-            )
+        for (lam, mu), entry in strategy["last"].items():
+            whole(lam, mu)
+            g = exact(entry)
+            require((lam, mu) in y, f"no mass reaches the last step at {lam, mu}")
+            require(g**2 * up(lam, mu) <= y[lam, mu], f"{lam, mu} is overspent")
             sums[mu] += g
         merits.append(Fraction(sum(total**2 for total in sums.values()), d**2))
     if decode == "exactly":
@@ -172,15 +189,32 @@ def reached(
     return min(merits)
 
 
+def worths(d: int, levels: range, worth: Masses) -> Masses:
+    """The worth of each uncaught edge that starts at one of these numbers of boxes.
+
+    It stops at the first that is missing, so the certificate's own size limits the work.
+    """
+    found = {}
+    for lam in (lam for t in levels for lam in diagrams(t, d, t)):
+        for nu in children(lam, d):
+            require((lam, nu) in worth, f"the edge {lam, nu} has no worth")
+            found[lam, nu] = exact(worth[lam, nu])
+    return found
+
+
 def unbeaten(
     d: int, n: int, decode: str | None, detect: bool, parallel: bool, theta: Fraction, worth: Masses
 ) -> Fraction:
     """A merit that no strategy of the class exceeds. θ weighs decoding against detection."""
-    require(0 <= exact(theta) <= 1, "θ is not between 0 and 1")
-    require((bool(decode) or theta == 0) and (detect or theta == 1), "θ does not suit the task")
+    theta = exact(theta)
+    require(theta >= 0, "theta is negative")
+    require(theta <= 1, "theta is above 1")
+    require(bool(decode) or theta == 0, "theta must be 0 where nothing is decoded")
+    require(detect or theta == 1, "theta must be 1 where nothing is detected")
+    worth = worths(d, range(n if parallel else 0, n + 1), worth)
 
     def f(lam: Shape, nu: Shape) -> Fraction:
-        return 1 - theta if len(nu) > d else exact(worth.get((lam, nu)))
+        return 1 - theta if len(nu) > d else worth[lam, nu]
 
     def diagonal(nu: Shape) -> list[Fraction]:
         return [f(lam, nu) * up(lam, nu) for lam in parents(nu)]

@@ -87,3 +87,38 @@ def test_other_results_have_no_certificate():
     for result in task.optimize("gen"), task.optimize("seq", formulation="dense"):
         with pytest.raises(ValueError, match="Parallel or Sequential result of the reduced"):
             result.certify()
+
+
+@pytest.mark.parametrize("cls", CIRCUITS)
+@pytest.mark.parametrize(
+    ("task", "name"),
+    [
+        (qs.IsometryInversion, "inversion"),
+        (qs.ProbabilisticIsometryInversion, "probabilistic inversion"),
+        (qs.ErrorDetection, "error detection"),
+        (qs.IsometryAdjointation, "adjointation"),
+    ],
+)
+def test_a_certificate_says_what_it_proves(task, name, cls):
+    certificate = task(d=2, n=3).optimize(cls).certify()
+    text = repr(certificate).encode("cp1252").decode("cp1252")
+    assert text == str(certificate)
+    assert text.startswith(f"Certificate({cls.name} {name}, d=2, n=3: ")
+    assert f" <= optimal {task.figure_of_merit} <= " in text
+
+
+@pytest.mark.parametrize(
+    ("value", "lower", "upper"),
+    [
+        (Fraction(2, 3), "0.666666666666", "0.666666666667"),
+        (Fraction(3, 4), "0.750000000000", "0.750000000000"),
+        (1 - Fraction(1, 10**40), "0.999999999999", "1.000000000000"),
+        (Fraction(1, 10**40), "0.000000000000", "0.000000000001"),
+        (-Fraction(1, 10**40), "-0.000000000001", "0.000000000000"),
+        (10**9 + Fraction(1, 3), "1000000000.333333333333", "1000000000.333333333334"),
+    ],
+)
+def test_printed_bounds_round_outward(value, lower, upper):
+    certificate = qs.IsometryInversion(d=2, n=1).optimize("par").certify()
+    text = repr(replace(certificate, lower=value, upper=value))
+    assert text.endswith(f": {lower} <= optimal fidelity <= {upper})")
