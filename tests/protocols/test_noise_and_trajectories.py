@@ -128,3 +128,21 @@ def test_seeds_and_maps_follow_mcsolve(capsys):
 def test_error_detection_can_be_sampled():
     samples = qs.ErrorDetection(d=2, n=2).protocol().sample(V, V @ qt.basis(2), ntraj=20, seeds=1)
     assert samples.probabilities == {"I": 1, "O": 0}
+
+
+def test_trajectories_tell_depolarising_from_dephasing():
+    protocol, ket = qs.IsometryAdjointation(d=2, D=3, n=2).protocol("par"), qt.basis(3, 0)
+
+    def scramble(m):
+        return [qt.projection(m, i, j) / m**0.5 for i in range(m) for j in range(m)]
+
+    def measure(m):
+        return [qt.fock_dm(m, k) for k in range(m)]
+
+    # The first two levels are the code, so a measured memory still holds a code state.
+    W = qt.Qobj(np.eye(3, 2)) * qs.rand_isometry(d=2, D=2, seed=3)
+    exact = [protocol.with_memory_noise(f)(W)["O"](ket).tr().real for f in (scramble, measure)]
+    assert exact[0] - exact[1] > 0.1
+    for noise, chance in zip((qs.memory_depolarizing, qs.memory_dephasing), exact, strict=True):
+        samples = protocol.with_memory_noise(noise(1)).sample(W, ket, ntraj=600, seeds=5)
+        assert abs(samples.probabilities["O"] - chance) < 4 * samples.standard_errors["O"] + 1e-9
