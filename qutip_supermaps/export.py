@@ -10,13 +10,18 @@ from typing import Any
 from .arguments import integer
 from .labels import labels_of
 from .storage.archive import atomic
-from .tasks.result import Result, checked_results
+from .tasks.result import COLUMNS, Result, checked_results
 
+#: The control characters, and the others at which some reader starts a new line.
+_CONTROLS = "".join(map(chr, [*range(1, 32), *range(127, 160), 0x2028, 0x2029]))
+#: No float has a digit past this place.
+_MOST_DIGITS = 1074
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
+    | {"[": "{[}", "]": "{]}", "*": "{*}"}
+    | dict.fromkeys("\0" + _CONTROLS, " ")
 )
 
 
@@ -26,13 +31,11 @@ def to_csv(results: Iterable[Result], path: str | os.PathLike[str] | None = None
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
     results = checked_results(results)
-    labels = labels_of(results)
+    labels = labels_of(results, COLUMNS)
     rows = [label | result.to_dict() for label, result in zip(labels, results, strict=True)]
     columns = list(dict.fromkeys(chain(["task"], *labels, *rows)))
-    text = io.StringIO()
     lines = [columns, *([row.get(column, "") for column in columns] for row in rows)]
-    csv.writer(text, lineterminator="\n").writerows([map(_inert, line) for line in lines])
-    return _written(text.getvalue(), path)
+    return _written("".join(map(_csv_line, lines)), path)
 
 
 def to_latex(
@@ -53,9 +56,11 @@ def to_latex(
     <BLANKLINE>
     """
     results, digits = checked_results(results), integer("digits", digits, 0)
-    labels = labels_of(results)
-    parameters = list(dict.fromkeys(chain(*labels)))
+    if digits > _MOST_DIGITS:
+        raise ValueError(f"`digits` must be at most {_MOST_DIGITS}, but got digits={digits}.")
     classes = list(dict.fromkeys(result.causal_class.name for result in results))
+    labels = labels_of(results, ["task", *classes])
+    parameters = list(dict.fromkeys(chain(*labels)))
     rows: list[tuple[list[Any], dict[str, str]]] = []
     for given, result in zip(labels, results, strict=True):
         cls = result.causal_class.name
@@ -79,13 +84,22 @@ def to_latex(
     return _written("\n".join(lines) + "\n", path)
 
 
+def _csv_line(cells: Iterable[Any]) -> str:
+    text = io.StringIO()
+    # The writer quotes a cell only for those control characters that are in its line's end.
+    csv.writer(text, lineterminator=_CONTROLS).writerow(map(_inert, cells))
+    return text.getvalue().removesuffix(_CONTROLS) + "\n"
+
+
 def _inert(cell: Any) -> Any:
-    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return "'" + cell if risky else cell
+    if not isinstance(cell, str):
+        return cell
+    is_formula = cell.lstrip(" \0" + _CONTROLS).startswith(("=", "+", "-", "@"))
+    return "'" + cell if is_formula or cell.lstrip(" ").startswith(("\t", "\r")) else cell
 
 
 def _written(text: str, path: str | os.PathLike[str] | None) -> str:
     if path is not None:
         with atomic(path) as file:
-            file.write(text.encode())
+            file.write(text.encode(errors="backslashreplace"))
     return text

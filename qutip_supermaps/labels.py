@@ -4,33 +4,41 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from .storage.files import fingerprint
-from .tasks.fields import fields_of
-from .tasks.result import Result
+from .tasks.fields import changed_attributes, fields_of
+from .tasks.result import Result, column_of
+from .tasks.snapshots import same
 from .tasks.task import Task
 
 
-def labels_of(results: Sequence[Result]) -> list[dict[str, Any]]:
-    """Each task's numbers and strings.
+def labels_of(results: Sequence[Result], taken: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """Each task's numbers and strings, under names other than those ``taken``.
 
     If those leave different tasks alike, such as two noise channels do, a ``variant`` numbers the
     rest of their data in order of appearance.
     """
-    labels = [result.task._parameters() for result in results]
-    shown = [(r.task.name, *label.items()) for r, label in zip(results, labels, strict=True)]
-    hidden = [_other_data(result.task) for result in results]
+    tasks = [result.task for result in results]
+    labels = [{column_of(k, taken): v for k, v in task._parameters().items()} for task in tasks]
+    shown = [(task.name, *label.items()) for task, label in zip(tasks, labels, strict=True)]
+    unsavable: list[Any] = []
+    hidden = [tuple(_identity(value, unsavable) for value in _other_data(task)) for task in tasks]
     if len(set(zip(shown, hidden, strict=True))) == len(set(shown)):
         return labels
+    name = "variant number" if any("variant" in label for label in labels) else "variant"
     numbers = {data: k for k, data in enumerate(dict.fromkeys(hidden), 1)}
-    return [label | {"variant": numbers[data]} for label, data in zip(labels, hidden, strict=True)]
+    return [label | {name: numbers[data]} for label, data in zip(labels, hidden, strict=True)]
 
 
-def _other_data(task: Task) -> Hashable:
-    data, shown = fields_of(task) or vars(task), task._parameters()
-    return tuple(_identity(value) for name, value in data.items() if name not in shown)
+def _other_data(task: Task) -> list[Any]:
+    shown, fields = task._parameters(), fields_of(task)
+    data = fields | changed_attributes(task) if fields else vars(task)
+    return [value for name, value in data.items() if name not in shown]
 
 
-def _identity(value: Any) -> Hashable:
+def _identity(value: Any, unsavable: list[Any]) -> Hashable:
+    """Equal for equal data, even where a worker has sent back a copy."""
     try:
         return fingerprint(value)
     except (TypeError, ValueError):
-        return id(value)
+        place = next((k for k, other in enumerate(unsavable) if same(value, other)), len(unsavable))
+        unsavable[place : place + 1] = [value]
+        return place

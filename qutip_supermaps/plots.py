@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .labels import labels_of
+from .limits import check_size
 from .operators.wires import Wire
 from .protocols.protocol import Protocol
 from .protocols.walk import Walk
 from .supermaps.causal import Parallel
 from .supermaps.comb import Comb
-from .symmetry.young import Shape, children, young_diagrams
+from .symmetry.young import Shape, children, count_diagrams, young_diagrams
 from .tasks.result import Result, checked_results
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
 _STYLES = {"Parallel": (_ORANGE, "s"), "Sequential": (_BLUE, "o"), "General": (_GREEN, "^")}
+#: A call takes ten artists, and more calls than this are less than a dot wide each.
+_MOST_CALLS = 2000
 
 
 def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
@@ -91,6 +94,8 @@ def _sketch(circuit: Comb | Protocol) -> _Sketch:
             f"`circuit` must be a Comb or a Protocol, but got {type(circuit).__name__}."
         )
     layout = circuit._layout
+    if (count := len(layout.slots)) > _MOST_CALLS:
+        raise ValueError(f"`circuit` must have at most {_MOST_CALLS} calls, but has {count}.")
     calls = list(zip(layout.into, layout.back, strict=True))
     gaps = [[call] for call in calls]
     if isinstance(circuit, Protocol):
@@ -163,36 +168,35 @@ def plot_walk(walk: Walk | Result, ax: "Axes | None" = None) -> "Axes":
     walk = walk.walk() if isinstance(walk, Result) else walk
     if not isinstance(walk, Walk):
         raise TypeError(f"`walk` must be a Walk or a Result, but got {type(walk).__name__}.")
+    count = count_diagrams(walk.n, walk.d, cumulative=len(walk.masses) > 1)
+    count = max(count, walk.n - min(walk.masses))
+    check_size("diagrams", count, "The picture has at least {} diagrams")
     levels = [young_diagrams(t, depth=walk.d) for t in range(min(walk.masses), walk.n + 2)]
     tallest = len(levels[-1])
     ax = _axes(ax, (min(1.5 * len(levels) + 1, 20), min(0.9 * tallest + 1.5, 14)))
     place: dict[Shape, Any] = {
-        shape: np.array([sum(shape), (len(level) - 1) / 2 - k])
+        shape: (sum(shape), (len(level) - 1) / 2 - k)
         for level in levels
         for k, shape in enumerate(level)
     }
     labelled = len(levels) <= 13 and tallest <= 15
-    for lam in (shape for level in levels[:-1] for shape in level):
-        for nu in children(lam, walk.d):
-            mass = walk.masses[sum(lam)].get((lam, nu), 0)
-            style: dict[str, Any] = {
-                "color": _BLUE,
-                "linewidth": 0.4 + 9 * math.sqrt(mass),
-                "alpha": 0.55,
-            }
-            if mass < 1e-7:
-                style = {"color": _GREY, "linewidth": 0.5, "linestyle": ":"}
-            ax.plot(*np.transpose([place[lam], place[nu]]), solid_capstyle="butt", **style)
-            if labelled and mass >= 1e-7:
-                label = f"{mass:.2g}"
-                ax.text(
-                    *(0.58 * place[lam] + 0.42 * place[nu]),
-                    label,
-                    size=7,
-                    ha="center",
-                    va="center",  # type: ignore[call-arg]
-                    bbox={"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85},
-                )
+    edges = [
+        (place[lam], place[nu], walk.masses[sum(lam)].get((lam, nu), 0))
+        for level in levels[:-1]
+        for lam in level
+        for nu in children(lam, walk.d)
+    ]
+    used = [edge for edge in edges if edge[2] >= 1e-7]
+    widths = [0.4 + 9 * math.sqrt(mass) for *_, mass in used]
+    from matplotlib.collections import LineCollection
+
+    empty = [edge[:2] for edge in edges if edge[2] < 1e-7]
+    ax.add_collection(LineCollection(empty, color=_GREY, linewidth=0.5, linestyle=":"))
+    ax.add_collection(LineCollection([e[:2] for e in used], color=_BLUE, lw=widths, alpha=0.55))
+    for start, end, mass in used if labelled else ():
+        x, y = np.average([start, end], axis=0, weights=[0.58, 0.42])
+        frame: dict[str, Any] = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
+        ax.text(x, y, f"{mass:.2g}", size=7, ha="center", va="center", bbox=frame)
     for shape, (x, y) in place.items() if labelled else ():
         frame = {"boxstyle": "round", "facecolor": "white", "edgecolor": _GREY}
         ax.text(

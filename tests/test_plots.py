@@ -49,3 +49,16 @@ def test_a_walk_shows_its_masses(ax):
 def test_a_figure_is_not_taken_for_axes():
     with pytest.raises(TypeError, match="`ax`"):
         qs.plot_walk(qs.ErrorDetection(d=1, n=1).optimize("seq"), Figure())
+
+
+def test_a_walks_edges_are_as_wide_as_their_masses(ax):
+    qs.plot_walk(qs.ErrorDetection(d=1, n=3).optimize("seq"), ax)
+    widths = ax.collections[-1].get_linewidths()
+    assert widths == pytest.approx(0.4 + 9 / np.sqrt([1, 2, 3, 4]), abs=1e-4)
+    assert ax.get_xlim()[0] < 0 < 4 < ax.get_xlim()[1]
+
+
+def test_a_walk_past_the_limit_is_not_drawn(ax):
+    walk = qs.ErrorDetection(d=2, n=8).optimize("seq").walk()
+    with qs.size_limits(diagrams=10), pytest.raises(qs.SizeLimitError, match="picture"):
+        qs.plot_walk(walk, ax)

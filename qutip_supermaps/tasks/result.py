@@ -1,11 +1,13 @@
 """The answer to a task."""
 
 import html
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Mapping, Set, Sized
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..arguments import sequence
+import numpy as np
+
 from ..programs.certificate import Certificate, certify
 from ..programs.formulation import Arrays
 from ..programs.reduced.formulation import Reduced
@@ -14,9 +16,30 @@ from ..protocols.goal import Goal
 from ..protocols.protocol import Protocol
 from ..protocols.walk import Walk
 from ..supermaps.causal import CausalClass
+from .snapshots import Snapshot
 
 if TYPE_CHECKING:
     from .task import Task
+
+
+#: The keys of a summary, beside the task's parameters.
+COLUMNS = "task", "class", "value", "lower", "upper", "formulation", "solver", "seconds"
+#: A generator that has not ended by then is taken to be endless.
+MOST_GENERATED = 100_000
+
+
+class _AsSolved:
+    """A field that gives the task as it was solved, whatever is done to it afterwards."""
+
+    def __get__(self, result: Any, owner: type) -> "Task":
+        if result is None:
+            raise AttributeError("The field has no default.")
+        # A result that an earlier release pickled holds the bare task.
+        held = vars(result)["task"]
+        return held.task if isinstance(held, Snapshot) else held
+
+    def __set__(self, result: Any, task: "Task") -> None:
+        vars(result)["task"] = Snapshot(task)
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,9 @@ class Result:
     seconds: float
     solver_seconds: float
     _arrays: Arrays = field(repr=False, compare=False)
+
+    if not TYPE_CHECKING:
+        task = _AsSolved()
 
     def protocol(self) -> Protocol:
         """The optimal strategy: a circuit of explicit channels, unless its class is ``General``."""
@@ -74,15 +100,16 @@ class Result:
         return formulation
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary as plain numbers and strings."""
+        """The summary as plain numbers and strings.
+
+        A parameter of the task that is named like another key gets the prefix ``task.``.
+        """
+        parameters = self.task._parameters().items()
         return {
             "task": self.task.name,
-            **self.task._parameters(),
+            **{column_of(k): v.item() if isinstance(v, np.generic) else v for k, v in parameters},
             "class": self.causal_class.name.lower(),
-            **{
-                key: getattr(self, key)
-                for key in ("value", "lower", "upper", "formulation", "solver", "seconds")
-            },
+            **{key: getattr(self, key) for key in COLUMNS[2:]},
         }
 
     def __repr__(self) -> str:
@@ -96,11 +123,32 @@ class Result:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
+def column_of(parameter: str, taken: Iterable[str] = COLUMNS) -> str:
+    """The heading of a task's parameter, beside the columns that are taken."""
+    return f"task.{parameter}" if parameter in taken else parameter
+
+
+def finite(name: str, items: Iterable[Any]) -> Iterator[Any]:
+    """The items one by one, with an error in place of an endless run."""
+    most = math.inf if isinstance(items, Sized) else MOST_GENERATED
+    for count, item in enumerate(items):
+        if count >= most:
+            raise ValueError(
+                f"`{name}` has not ended after {most:,} items. If it is not endless, pass a list."
+            )
+        yield item
+
+
 def checked_results(results: Iterable[Result]) -> list[Result]:
     """The argument `results` as a list, without the gaps that a sweep's failed points leave."""
-    given = [results] if isinstance(results, Result) else sequence("results", results, "results")
-    results = [result for result in given if result is not None]
-    for result in results:
-        if not isinstance(result, Result):
+    if isinstance(results, Result):
+        return [results]
+    if not isinstance(results, Iterable) or isinstance(results, str | Mapping | Set):
+        raise TypeError(f"`results` must be a list of results, but got a {type(results).__name__}.")
+    checked = []
+    for result in finite("results", results):
+        if isinstance(result, Result):
+            checked.append(result)
+        elif result is not None:
             raise TypeError(f"`results` must hold instances of Result, but holds {result!r}.")
-    return results
+    return checked
