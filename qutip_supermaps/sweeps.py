@@ -4,6 +4,8 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,13 +13,16 @@ from typing import Any
 from .arguments import as_path
 from .errors import AccuracyWarning, FileFormatError
 from .limits import size_limits
-from .maps import check_progress_bar, end_with_parent, map_function
+from .maps import Failure, check_progress_bar, map_each
 from .sdp.conic import TOLERANCE
 from .sdp.solving import check_options
 from .storage.files import fingerprint, load, save
 from .supermaps.causal import CausalClass, causal_class
-from .tasks.result import Result
+from .tasks.result import Result, finite
+from .tasks.snapshots import Snapshot
 from .tasks.task import Task
+
+MOST_POINTS = 10**6
 
 
 class SweepError(RuntimeError):
@@ -58,7 +63,7 @@ def sweep(
     Parameters
     ----------
     map, num_cpus, progress_bar
-        QuTiP's ``"serial"``, ``"parallel"``, ``"loky"`` or ``"mpi"`` map, and its options.
+        As for ``mcsolve``: ``"serial"``, ``"parallel"``, ``"loky"`` or ``"mpi"``, and its options.
     path
         A folder in which each result is saved as it finishes. Results that are there already are
         loaded and not solved again, so the same call resumes a sweep that was killed.
@@ -76,57 +81,45 @@ def sweep(
     >>> [round(result.value, 4) for result in results]
     [0.5, 0.3333, 0.25]
     """
-    points = _points(tasks, classes)
-    function, map_kw = map_function(map, num_cpus)
+    each = map_each(map, num_cpus)
     check_options(solver, time_limit)
     check_progress_bar(progress_bar)
+    points = _points(tasks, classes)
     files = _files(path, points, solver, formulation)
     results = [_resumed(file) for file in files]
+    pending = [index for index, result in enumerate(results) if result is None]
     errors: dict[int, Exception] = {}
 
-    def keep(answer: tuple[int, Result | Exception]) -> None:
-        index, result = answer
-        if isinstance(result, Exception):
-            errors[index] = result
+    def keep(k: int, answer: Result | Failure) -> None:
+        index = pending[k]
+        if isinstance(answer, Failure):
+            errors[index] = answer.error
             return
-        results[index] = result
+        results[index] = answer
         if file := files[index]:
-            # A parallel map would swallow an error raised here.
             try:
-                save(result, file)
+                save(answer, file)
             except Exception as error:
                 errors[index] = error
 
-    pending = [(index, *points[index]) for index, result in enumerate(results) if result is None]
-    options = {"solver": solver, "formulation": formulation, "time_limit": time_limit}
-    lost: Exception = RuntimeError("The point's process ended without a result.")
-    try:
-        if pending:
-            arguments = dataclasses.asdict(size_limits), options, os.getpid()
-            function(
-                _solve_point,
-                pending,
-                arguments,
-                reduce_func=keep,
-                map_kw=map_kw | {"fail_fast": False},
-                progress_bar=progress_bar,
-            )
-    except ImportError as error:
-        raise ImportError(
-            f"map={map!r} needs the extra `{map}` of qutip-supermaps: {error}"
-        ) from error
-    except Exception as error:
-        lost = next(iter(getattr(error, "errors", {}).values()), error)
-    errors |= {k: lost for k, result in enumerate(results) if result is None and k not in errors}
     for result in filter(None, results):
+        # A point that is solved now gives this warning itself.
         if result.upper - result.lower > TOLERANCE * max(1, abs(result.value)):
             warnings.warn(
                 f"This result is less accurate than asked: {result!r}",
                 AccuracyWarning,
                 stacklevel=2,
             )
+    if pending:
+        options = {"solver": solver, "formulation": formulation, "time_limit": time_limit}
+        solve = partial(_solve_point, dataclasses.asdict(size_limits), options)
+        each(solve, [points[index] for index in pending], keep, progress_bar)
     if errors:
         task, cls = points[first := min(errors)]
+        if all(isinstance(error, AccuracyWarning) for error in errors.values()):
+            # The caller's filter has made errors of these warnings, and expects them as such.
+            errors[first].add_note(f"The point is {task!r}, {cls}.")
+            raise errors[first]
         message = f"{len(errors)} of {len(points)} points failed."
         message += f" The first is {task!r}, {cls}: {errors[first]}"
         raise SweepError(message, results, dict(sorted(errors.items()))) from errors[first]
@@ -134,12 +127,17 @@ def sweep(
 
 
 def _points(tasks: Any, classes: Any) -> list[tuple[Task, CausalClass]]:
-    tasks = list(tasks) if isinstance(tasks, Iterable) else [tasks]
-    for task in tasks:
+    many = isinstance(classes, Iterable) and not isinstance(classes, str)
+    classes = [causal_class(cls) for cls in (finite("classes", classes) if many else [classes])]
+    # A generator may yield one task again and again, and change it in between.
+    snapshots = []
+    for task in finite("tasks", tasks) if isinstance(tasks, Iterable) else [tasks]:
         if not isinstance(task, Task):
             raise TypeError(f"`tasks` must hold instances of Task, but holds {task!r}.")
-    many = isinstance(classes, Iterable) and not isinstance(classes, str)
-    return list(product(tasks, [causal_class(cls) for cls in (classes if many else [classes])]))
+        snapshots.append(Snapshot(task))
+    if (count := len(snapshots) * len(classes)) > MOST_POINTS:
+        raise ValueError(f"A sweep must have at most {MOST_POINTS:,} points, but has {count:,}.")
+    return list(product([snapshot.task for snapshot in snapshots], classes))
 
 
 def _files(
@@ -170,17 +168,11 @@ def _resumed(file: Path | None) -> Result | None:
         return None
 
 
-def _solve_point(
-    point: tuple[int, Task, CausalClass], limits: Any, options: Any, sweeper: int
-) -> tuple[int, Result | Exception]:
-    index, task, cls = point
-    if os.getpid() != sweeper:
-        end_with_parent(os.getpid())
-    try:
-        with (
-            size_limits(**limits),
-            warnings.catch_warnings(action="ignore", category=AccuracyWarning),
-        ):
-            return index, task.optimize(cls, **options)
-    except Exception as error:
-        return index, error
+def _solve_point(limits: Any, options: Any, point: tuple[Task, CausalClass]) -> Result:
+    task, cls = point
+    # Only a worker that was not forked has other limits than its caller.
+    with nullcontext() if limits == dataclasses.asdict(size_limits) else size_limits(**limits):
+        result = task.optimize(cls, **options)
+    if not isinstance(result, Result):
+        raise TypeError(f"`optimize` must return a Result, but gave {result!r}.")
+    return result

@@ -1,13 +1,17 @@
 import csv
 import importlib.util
 import io
+import itertools
+import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass, replace
+from functools import cached_property
 
+import numpy as np
 import pytest
 import qutip as qt
 from matplotlib.figure import Figure
@@ -170,3 +174,146 @@ def test_tasks_that_differ_only_in_their_channels_are_told_apart():
     legend = qs.plot_merit(results, Figure().subplots()).get_legend()
     assert [text.get_text() for text in legend.texts] == ["variant=1", "variant=2"]
     assert "variant" not in qs.to_csv(results[:2]) + qs.to_csv(results[0])
+
+
+def test_results_keep_the_names_that_the_first_release_gave_them(tmp_path):
+    phase = qs.ChannelDiscrimination(
+        [qt.qeye(2), qt.Qobj(np.diag([1, 1j]))], n=1, priors=[0.25, 0.75]
+    )
+    qs.sweep([TASKS[0], phase], "par", path=tmp_path)
+    qs.sweep(
+        [qs.UnitaryTransposition(d=2, n=1)],
+        "seq",
+        path=tmp_path,
+        solver="qics",
+        formulation="dense",
+    )
+    names = {"f44b05192b456b8354f3", "50f229facaff0036a34e", "df3650f2df3beb66a22b"}
+    assert {file.stem for file in tmp_path.iterdir()} == names
+
+
+def test_another_class_solver_or_formulation_is_solved_anew(tmp_path):
+    first = {"classes": "par", "solver": "clarabel", "formulation": "reduced"}
+    for change in {}, {"classes": "seq"}, {"solver": "cvxopt"}, {"formulation": "blocks"}:
+        asked = first | change
+        (result,) = qs.sweep([qs.ErrorDetection(d=2, n=1)], path=tmp_path, **asked)
+        got = result.causal_class.name[:3].lower(), result.solver, result.formulation
+        assert got == tuple(asked.values())
+
+
+def test_a_resumed_result_is_still_said_to_be_inaccurate(tmp_path):
+    (result,) = qs.sweep(TASKS[:1], "par", path=tmp_path)
+    qs.save(replace(result, upper=0.7), next(tmp_path.iterdir()))
+    with pytest.warns(qs.AccuracyWarning, match="less accurate.*n=2"):
+        qs.sweep(TASKS[:1], "par", path=tmp_path)
+
+
+@qs.register_task("two-turns")
+@dataclass
+class Turns(qs.Task):
+    n: int
+    slots = (("I", "O"),)
+
+    def __post_init__(self):
+        self.angles, self.gate, self._log = np.array([0.3, -0.3]), lambda a: qt.gates.rx(a), []
+
+    @cached_property
+    def scale(self):
+        return self.n
+
+    def performance(self):
+        gates = [self.gate(self.scale * angle) for angle in self.angles]
+        return {k: qs.Choi.from_channel(U, "I", "O") / 2 for k, U in enumerate(gates)}
+
+
+def test_a_changed_task_is_neither_resumed_nor_saved_nor_mislabelled(tmp_path):
+    task = Turns(1)
+    (before,) = qs.sweep([task], "par", path=tmp_path)
+    task._log.append("solved")
+    assert qs.sweep([task], "par", path=tmp_path)[0].seconds == before.seconds
+    task.angles[:] = 1, -1
+    with pytest.raises(TypeError, match="'angles' would be lost"):
+        qs.sweep([task], "par", path=tmp_path)
+    after = task.optimize("par")
+    with pytest.raises(TypeError, match="'angles' would be lost"):
+        qs.save(after, tmp_path / "after.qsm")
+    for result, angle in (before, 0.3), (after, 1):
+        assert result.task.angles[0] == angle
+        assert result.value == pytest.approx((1 + np.sin(angle)) / 2)
+    rows = csv.DictReader(io.StringIO(qs.to_csv([before, after])))
+    assert [row["variant"] for row in rows] == ["1", "2"]
+
+
+def test_a_stale_cache_is_not_saved(tmp_path):
+    task = Turns(1)
+    task.performance()
+    task.n = 2
+    with pytest.raises(TypeError, match="'scale' would be lost"):
+        qs.save(task, tmp_path / "stale.qsm")
+
+
+def test_a_generator_may_change_one_task():
+    class Turn(qs.Task):
+        slots = (("I", "O"),)
+
+        def performance(self):
+            gates = qt.qeye(2), qt.gates.rx(self.angle)
+            return {k: qs.Choi.from_channel(U, "I", "O") / 2 for k, U in enumerate(gates)}
+
+    task = Turn()
+    results = qs.sweep((vars(task).update(angle=a) or task for a in (0.4, 1.0)), "par")
+    assert [r.value for r in results] == pytest.approx((1 + np.sin([0.2, 0.5])) / 2)
+    assert results[1].task is task
+    task.angle = 2
+    assert [r.task.angle for r in results] == [0.4, 1.0]
+
+
+@pytest.mark.parametrize("name", ["task", "value", "solver", "seconds", "variant", "Parallel"])
+def test_a_field_named_like_a_column_loses_nothing(name):
+    fields = [(name, int), ("extra", tuple)]
+    Named = make_dataclass("Named", fields, bases=(qs.ErrorDetection,), frozen=True, kw_only=True)
+    tasks = [Named(d=1, n=1, extra=(k,), **{name: np.int64(77)}) for k in (1, 2)]
+    results = qs.sweep(tasks, "par")
+    summary = json.loads(json.dumps(results[0].to_dict()))
+    row = next(csv.DictReader(io.StringIO(qs.to_csv(results))))
+    column = name if name in ("variant", "Parallel") else f"task.{name}"
+    assert (summary[column], row[column]) == (77, "77")
+    assert (
+        (summary["task"], summary["solver"])
+        == (row["task"], row["solver"])
+        == ("Named", "clarabel")
+    )
+    assert float(row["value"]) == summary["value"] == pytest.approx(0.5)
+    lines = qs.to_latex(results, digits=1).splitlines()
+    assert len(set(lines[2].removesuffix(r" \\").split(" & "))) == 7
+    assert lines[5].endswith(r"77 & 2 & 0.5 \\")
+    ax = qs.plot_merit(results, Figure().subplots())
+    assert (f"{name}=77" in ax.get_title(), len(ax.lines)) == (True, 2)
+
+
+def test_control_characters_stay_in_their_cell():
+    Labelled = make_dataclass(
+        "Labelled", [("label", str)], bases=(qs.ErrorDetection,), frozen=True, kw_only=True
+    )
+    result = qs.ErrorDetection(d=1, n=1).optimize("par")
+    for control in "\r", "\n", "\r\n", "\x0c", "\x1e", "\x85", "\u2028":
+        labelled = replace(result, task=Labelled(d=1, n=1, label=f"a{control}=1+1"))
+        text = qs.to_csv(labelled)
+        for lines in io.StringIO(text, newline=""), text.splitlines(keepends=True):
+            assert [row["label"] for row in csv.DictReader(lines)] == [f"a{control}=1+1"]
+        assert len(qs.to_latex(labelled).splitlines()) == 7
+
+
+def test_endless_and_absurd_arguments_are_refused():
+    result = TASKS[0].optimize("par")
+    for action, cause in [
+        (lambda: qs.sweep(itertools.repeat(TASKS[0]), "par"), "`tasks` has not ended"),
+        (lambda: qs.sweep(TASKS, itertools.cycle(["par"])), "`classes` has not ended"),
+        (lambda: qs.sweep(TASKS * 1000, ["par"] * 10**4), "at most 1,000,000 points"),
+        (lambda: qs.sweep(range(10**18), "par"), "instances of Task"),
+        (lambda: qs.to_csv(itertools.repeat(result)), "`results` has not ended"),
+        (lambda: qs.plot_merit(range(10**18)), "instances of Result"),
+        (lambda: qs.to_latex(result, digits=10**9), "`digits`"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=cause):
+            action()

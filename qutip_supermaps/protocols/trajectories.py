@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import qutip
 
 from ..arguments import Array, listed, seeded
+from ..limits import check_array, size_limits
 from ..operators.qobjs import read_operator
 from .branches import Piece
 from .stage import Stage, draw
@@ -54,6 +56,7 @@ class Samples:
     def average_state(self, outcome: Hashable | None = None) -> qutip.Qobj:
         """The mean output state, given an outcome or over all of them."""
         kets = self._kets(outcome)
+        check_array(kets[0].shape[0] ** 2, "The average state")
         columns = np.hstack([ket.full() for ket in kets])
         return qutip.Qobj(columns @ columns.conj().T / len(kets), dims=[kets[0].dims[0]] * 2)
 
@@ -107,9 +110,12 @@ class Run:
     steps: Sequence[Stage | tuple[Array, Place]]
     endings: Mapping[Hashable, Sequence[Stage]]
     output: int
+    limits: Mapping[str, float] = field(default_factory=lambda: asdict(size_limits))
 
     def __call__(self, seeds: Sequence[Any]) -> list[tuple[Hashable, Array | None]]:
-        return [self._trajectory(np.random.default_rng(seed)) for seed in seeds]
+        # Only a worker that was not forked has other limits than its caller.
+        with nullcontext() if self.limits == asdict(size_limits) else size_limits(**self.limits):
+            return [self._trajectory(np.random.default_rng(seed)) for seed in seeds]
 
     def _trajectory(self, rng: np.random.Generator) -> tuple[Hashable, Array | None]:
         piece = draw([Piece(np.arange(len(self.start)), self.start[:, :, None])], rng)
