@@ -1,5 +1,7 @@
+import json
 import pickle
 import zipfile
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -195,3 +197,107 @@ def test_a_loaded_certificate_equals_the_saved_one(tmp_path):
     certificate = qs.IsometryAdjointation(d=2, n=3).optimize("seq").certify()
     qs.save(certificate, tmp_path / "proof.qsm")
     assert {qs.load(tmp_path / "proof.qsm")} == {certificate}
+
+
+def node(kind, **fields):
+    return {"type": kind, **fields}
+
+
+def floats(*shape):
+    return node("array", dtype="<f8", shape=shape, offset=0)
+
+
+def forged(path, tree, compression=zipfile.ZIP_STORED):
+    manifest = {"format": "qutip-supermaps", "version": 1, "object": tree}
+    with zipfile.ZipFile(path, "w", compression) as archive:
+        archive.writestr("manifest.json", json.dumps(manifest))
+        archive.writestr("arrays.bin", bytes(800))
+    return path
+
+
+LONG = node("range", start=0, stop=10**15, step=1)
+NOISE = node("memory-noise", probability=0.5, scrambles=True)
+WIDE = node(
+    "choi",
+    inputs=node("mapping", items=[["in", 300]]),
+    outputs=node("mapping", items=[["out", 1]]),
+    matrix=None,
+    factor=floats(300, 0),
+)
+COSTLY = {
+    "too small for a channel": node(
+        "task", name="discrimination", arguments=node("mapping", items=[["channels", [WIDE]]])
+    ),
+    "together claim": [floats(100), floats(100)],
+    "items are no list": node("tuple", items=LONG),
+    "not pairs": node("mapping", items=[LONG]),
+    "keys collide": node("mapping", items=[[k * (2**61 - 1), 0] for k in range(2000)]),
+    "has dtype": floats(*[2] * 100),
+    "'branches' claims": node("stage", inputs=1, outputs=1, branches=LONG, fan_out=1),
+    "'teeth' claims": node("comb", choi=None, teeth=floats(10**15, 0), slots=[], channels=True),
+    "'channels' claims": node(
+        "task", name="discrimination", arguments=node("mapping", items=[["channels", LONG]])
+    ),
+    "absurdly large": node("view", start=0, shape=[2**60] * 2000, front=[]),
+    "not whole numbers": node("noise-stage", noise=NOISE, memory="m", wire=10**15),
+    "neither scrambles": node("noise-stage", noise=NOISE | {"scrambles": 10**4}, memory=3, wire=1),
+    "no array": node("qobj", matrix=["text"], dims=[[1], [1]], superrep=None),
+    "not finite": [float("nan")],
+}
+
+
+@pytest.mark.parametrize("cause", COSTLY)
+def test_a_small_file_cannot_claim_much(cause, tmp_path):
+    with pytest.raises(qs.FileFormatError, match=cause):
+        qs.load(forged(tmp_path / "small.qsm", COSTLY[cause]))
+
+
+def test_a_small_file_is_not_unpacked_without_bound(tmp_path):
+    with pytest.raises(qs.FileFormatError, match="another method"):
+        qs.load(forged(tmp_path / "a.qsm", 1, zipfile.ZIP_BZIP2))
+    with pytest.raises(qs.FileFormatError, match="claims"):
+        qs.load(forged(tmp_path / "a.qsm", [[]] * 10**6, zipfile.ZIP_DEFLATED))
+
+
+def test_what_is_large_only_in_name_still_loads(tmp_path):
+    @qs.register_task("with-a-range")
+    @dataclass(frozen=True, kw_only=True)
+    class Ranged(qs.ErrorDetection):
+        seeds: range
+
+    twice = np.arange(5.0)
+    values = [
+        range(10**15),
+        Fraction(-(3**50_000), 2**70_000),
+        Ranged(d=1, n=1, seeds=range(10**15)),
+    ]
+    qs.save([values, np.empty((10**15, 0)), twice, twice], tmp_path / "a.qsm")
+    loaded, empty, *arrays = qs.load(tmp_path / "a.qsm")
+    assert (loaded, empty.shape) == (values, (10**15, 0))
+    assert np.array_equal(arrays, [twice, twice])
+
+
+def test_every_plain_qobj_survives_the_trip(tmp_path):
+    V = qs.rand_isometry(d=2, D=[2, 3], seed=1)
+    channel, ket = qt.sprepost(V, V.dag()), qt.rand_ket([2, 3], seed=1)
+    values = [V, ket, ket.dag(), channel, qt.to_choi(channel), qt.operator_to_vector(V), qt.qeye(1)]
+    qs.save(values, tmp_path / "a.qsm")
+    assert qs.load(tmp_path / "a.qsm") == values
+
+
+def test_save_refuses_what_would_not_come_back(tmp_path):
+    endless = []
+    endless.append(endless)
+    for value, cause in [
+        (qt.enr_destroy([3, 3], 1)[0], "restricted"),
+        (qt.spre(qt.enr_identity([3, 3], 1)), "restricted"),
+        (replace(qs.ErrorDetection(d=1, n=1).optimize("par"), value=2.0), "inconsistent"),
+        (np.array([2**63], np.uint64), "below 2"),
+        (np.ma.array([1, 2], mask=[0, 1]), "mask"),
+        (endless, "holds itself"),
+        (qt.qeye(10**5), "past the limit"),
+        (np.broadcast_to(1.0, (10**6, 10**6)), "past the limit"),
+    ]:
+        with pytest.raises((TypeError, ValueError, qs.SizeLimitError), match=cause):
+            qs.save(value, tmp_path / "a.qsm")
+    assert not list(tmp_path.iterdir())

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arguments import Array, as_path
 from ..errors import FileFormatError
+from ..limits import check_array
 
 FORMAT, VERSION = "qutip-supermaps", 1
 _DTYPES = {"b": "|b1", "i": "<i8", "f": "<f8", "c": "<c16"}
@@ -33,26 +34,41 @@ class ArrayWriter:
             raise TypeError(
                 f"Only arrays of numbers can be saved, but one has dtype {array.dtype}."
             )
-        if not np.isfinite(array).all():
+        if 0 in array.strides:
+            check_array(array.size, "A broadcast array, written out,")
+        if np.ma.is_masked(array):
+            raise TypeError("A masked array cannot be saved, because its mask would be lost.")
+        if array.dtype.kind == "u" and int(array.max(initial=0)) >= 2**63:
+            raise ValueError(f"An array's integers must be below 2**63, but one is {array.max()}.")
+        stored = np.ascontiguousarray(array, _DTYPES[kind])
+        if not np.isfinite(stored).all():
             raise ValueError("Only finite numbers can be saved, but an array has NaN or infinity.")
-        self.arrays.append(np.ascontiguousarray(array, _DTYPES[kind]))
-        offset, self._size = self._size, self._size + self.arrays[-1].nbytes
+        self.arrays.append(stored)
+        offset, self._size = self._size, self._size + stored.nbytes
         return {"dtype": _DTYPES[kind], "shape": list(array.shape), "offset": offset}
 
 
-def read_array(data: bytes, dtype: str, shape: list[int], offset: int) -> Array:
-    """The array of a reference, after a check that the file really holds it."""
-    if dtype not in _DTYPES.values() or not all(
-        type(k) is int and k >= 0 for k in (*shape, offset)
-    ):
-        raise ValueError(f"an array has dtype {dtype!r}, shape {shape} and offset {offset}")
-    count = math.prod(shape)
-    if offset + count * np.dtype(dtype).itemsize > len(data):
-        raise ValueError(f"it claims an array of shape {shape}, but holds only {len(data)} bytes")
-    array = np.frombuffer(data, dtype, count, offset).reshape(shape)
-    if not np.isfinite(array).all():
-        raise ValueError("an array contains NaN or infinity")
-    return array
+class ArrayReader:
+    """Gives the arrays of references, and in all no more bytes than the file holds."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self._left = data, len(data)
+
+    def __call__(self, dtype: str, shape: list[int], offset: int) -> Array:
+        is_valid = isinstance(shape, list) and len(shape) <= 64 and dtype in _DTYPES.values()
+        if not is_valid or not all(type(k) is int and 0 <= k < 2**63 for k in (*shape, offset)):
+            raise ValueError(f"an array has dtype {dtype!r}, shape {shape!r:.99}, offset {offset}")
+        count, held = math.prod(shape), len(self._data)
+        size = count * np.dtype(dtype).itemsize
+        if offset + size > held:
+            raise ValueError(f"it claims an array of shape {shape}, but holds only {held} bytes")
+        self._left -= size
+        if self._left < 0:
+            raise ValueError(f"its arrays together claim more than the {held} bytes that it holds")
+        array = np.frombuffer(self._data, dtype, count, offset).reshape(shape)
+        if not np.isfinite(array).all():
+            raise ValueError("an array contains NaN or infinity")
+        return array.copy()
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
@@ -135,8 +151,13 @@ def read(path: str | os.PathLike[str]) -> tuple[Any, bytes]:
 
 def _member(archive: zipfile.ZipFile, name: str, size: int) -> bytes:
     """A member's bytes. They are written uncompressed, but a file zipped anew still opens."""
-    claimed = archive.getinfo(name).file_size
-    if claimed > max(20 * size, 2**24):
+    info = archive.getinfo(name)
+    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        # Python unpacks the other methods without a bound.
+        raise ValueError(f"{name} is compressed by another method than deflate")
+    # Parsed JSON takes some thirty times its length.
+    free = min(2**20 + 100 * size, 2**24) if name == "manifest.json" else 2**24
+    if (claimed := info.file_size) > max(20 * size, free):
         raise ValueError(f"it claims {claimed} bytes for {name}, but has only {size} in all")
     with archive.open(name) as member:
         return member.read(claimed + 1)

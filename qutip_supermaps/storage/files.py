@@ -4,14 +4,18 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from ..arguments import Array
 from ..errors import FileFormatError
-from . import archive
+from . import archive, claims
 from .records import RECORDS
+
+#: What building an object from fields that do not fit can raise.
+_MISFITS = ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError
 
 
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
@@ -20,8 +24,20 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     Lists and dictionaries of these work too. The file is replaced only once the new one is whole.
     The usual suffix is ``.qsm``.
     """
-    arrays = archive.ArrayWriter()
-    archive.write(archive.check_writable(path), _encode(obj, arrays), arrays)
+    target, arrays = archive.check_writable(path), archive.ArrayWriter()
+    try:
+        tree = _encode(obj, arrays)
+    except RecursionError:
+        raise ValueError("`obj` cannot be saved: it holds itself, or is nested too deep.") from None
+    # Decoding meets the arrays in the order in which encoding did.
+    written = iter(arrays.arrays)
+    try:
+        _decode(tree, lambda shape, **_: next(written).reshape(shape))
+    except _MISFITS as error:
+        raise ValueError(
+            f"`obj` is not saved, because it could not be loaded again: {str(error).rstrip('.')}."
+        ) from error
+    archive.write(target, tree, arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -34,15 +50,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     tree, data = archive.read(path)
     try:
-        return _decode(tree, data)
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
+        return _decode(tree, archive.ArrayReader(data))
+    except _MISFITS as error:
         raise FileFormatError(
             f"{os.fspath(path)!r} cannot be loaded: {str(error).rstrip('.')}."
         ) from error
@@ -59,7 +68,7 @@ def fingerprint(obj: Any) -> str:
 
 def _encode(value: Any, arrays: archive.ArrayWriter) -> Any:
     if isinstance(value, np.generic):
-        value = value.item()
+        value = float(value) if isinstance(value, np.floating) else value.item()
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"Only finite numbers can be saved, but one is {value}.")
     if value is None or isinstance(value, bool | int | float | str):
@@ -81,17 +90,21 @@ def _encode(value: Any, arrays: archive.ArrayWriter) -> Any:
     raise TypeError(f"An object of type {type(value).__name__} cannot be saved.")
 
 
-def _decode(tree: Any, data: bytes) -> Any:
+def _decode(tree: Any, read_array: Callable[..., Array]) -> Any:
     if isinstance(tree, list):
-        return [_decode(item, data) for item in tree]
+        return [_decode(item, read_array) for item in tree]
     if not isinstance(tree, dict):
+        claims.require(not isinstance(tree, float) or math.isfinite(tree), "a number is not finite")
         return tree
-    fields = {key: _decode(value, data) for key, value in tree.items()}
+    fields = {key: _decode(value, read_array) for key, value in tree.items()}
     kind = fields.pop("type")
     if kind in ("tuple", "mapping"):
-        return (tuple if kind == "tuple" else dict)(fields["items"])
+        claims.require(isinstance(fields["items"], list), f"a {kind}'s items are no list")
+        return (tuple if kind == "tuple" else claims.mapping)(fields["items"])
     if kind == "array":
-        return archive.read_array(data, **fields).copy()
+        return read_array(**fields)
     if kind not in RECORDS:
         raise ValueError(f"it holds the unknown type {kind!r}")
+    for name in fields.keys() - RECORDS[kind].unexpanded:
+        claims.require_held(name, fields[name])
     return RECORDS[kind].build(**fields)

@@ -16,6 +16,7 @@ from scipy import sparse
 
 from ..arguments import Array, integer
 from ..dynamics.process import ProcessTensor
+from ..limits import check_array
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.wires import Wired, make_wires, size_of
@@ -31,39 +32,59 @@ from ..supermaps.causal import CausalClass, causal_class
 from ..supermaps.comb import Comb
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
-from ..tasks.fields import complete_fields
+from ..tasks.fields import complete_fields, package_fields
 from ..tasks.registry import available_tasks
 from ..tasks.result import Result
 from ..tasks.task import Task
+from .claims import fraction, require, require_channels, require_held, require_sizes
 
 
 @dataclass(frozen=True)
 class Record:
-    """How a class becomes fields, and the function that takes those fields as keywords."""
+    """How a class becomes fields, and the function that takes those fields as keywords.
+
+    ``unexpanded`` names the fields that may stand for more entries than they hold, as a range or a
+    sparse matrix does, because ``build`` does not write them out.
+    """
 
     kind: type
     fields: Callable[[Any], dict[str, Any]]
     build: Callable[..., Any]
+    unexpanded: tuple[str, ...] = ()
 
 
 def _attributes(*names: str) -> Callable[[Any], dict[str, Any]]:
     return lambda value: {name.lstrip("_"): getattr(value, name) for name in names}
 
 
-def _require(condition: Any, failure: str) -> None:
-    if not condition:
-        raise ValueError(failure)
-
-
 def _wires(value: Wired) -> dict[str, Any]:
     return {"inputs": dict(value.inputs), "outputs": dict(value.outputs)}
 
 
+def _qobj_fields(operator: qutip.Qobj) -> dict[str, Any]:
+    if operator.dtype is not qutip.data.Dense:
+        check_array(math.prod(operator.shape), "The dense matrix of a Qobj")
+    if operator.shape != tuple(int(np.prod(np.hstack(side))) for side in operator.dims):
+        raise TypeError(
+            f"A Qobj of shape {operator.shape} cannot be saved with dims={operator.dims}: its "
+            "space is restricted, as those of `enr_destroy` are. Save `Qobj(operator.full())`."
+        )
+    return {"matrix": operator.full(), "dims": operator.dims, "superrep": operator.superrep}
+
+
+def _qobj(matrix: Array, dims: Any, superrep: str | None) -> qutip.Qobj:
+    require(isinstance(matrix, np.ndarray), "a Qobj's matrix is no array")
+    require_sizes("a Qobj's dims", dims)
+    return qutip.Qobj(np.array(matrix), dims=dims, superrep=superrep)
+
+
 def _choi(inputs: Any, outputs: Any, matrix: Array | None, factor: Array | None) -> Choi:
+    require_sizes("the dimensions of wires", inputs, outputs)
+    require(isinstance(matrix if factor is None else factor, np.ndarray), "a matrix is no array")
     if factor is None:
         return Choi(matrix, inputs, outputs)
     wires = make_wires(inputs, outputs)
-    _require(factor.ndim == 2 and len(factor) == size_of(wires), "a factor does not fit its wires")
+    require(factor.ndim == 2 and len(factor) == size_of(wires), "a factor does not fit its wires")
     return Choi._of(wires, factor=factor.astype(complex))
 
 
@@ -90,16 +111,20 @@ def _task_fields(task: Task) -> dict[str, Any]:
 
 
 def _task(name: str, arguments: dict[str, Any]) -> Task:
-    _require(
+    require(
         name in available_tasks(),
         f"its task {name!r} is not registered; import the module that has it",
     )
-    return available_tasks()[name](**arguments)
+    kind = available_tasks()[name]
+    for field in package_fields(kind) & arguments.keys():
+        require_held(field, arguments[field])
+        require_channels(field, arguments[field])
+    return kind(**arguments)
 
 
 def _result(arrays: dict[str, Array], **fields: Any) -> Result:
     result = Result(**fields, _arrays=arrays)
-    _require(
+    require(
         isinstance(result.task, Task) and result.lower <= result.value <= result.upper,
         "a result is inconsistent",
     )
@@ -107,16 +132,34 @@ def _result(arrays: dict[str, Array], **fields: Any) -> Result:
 
 
 def _sparse(shape: tuple[int, int], data: Array, indices: Array, indptr: Array) -> Any:
+    require(all(isinstance(a, np.ndarray) for a in (data, indices, indptr)), "a list is no array")
     matrix = sparse.csr_array((data, indices, indptr), shape, copy=True)
     matrix.check_format(full_check=True)
     return matrix
 
 
+def _view(start: int, shape: tuple[int, ...], front: tuple[int, ...]) -> View:
+    require_sizes("a view's sizes", start, shape, front)
+    return View(start, shape, front)
+
+
+def _block_branch(terms: Sequence[Term], rows: range, environment: int) -> BlockBranch:
+    require_sizes("a branch's sizes", rows.start, rows.stop, environment)
+    return BlockBranch(terms, rows, environment)
+
+
+def _noise_stage(noise: MemoryNoise, memory: int, wire: int) -> NoiseStage:
+    require_sizes("a noise's sizes", memory, wire)
+    require(noise.scrambles in (False, True), "a noise neither scrambles nor dephases")
+    return NoiseStage(noise, memory, wire)
+
+
 def _stage(inputs: int, outputs: int, branches: Sequence[Branch], fan_out: int) -> Stage:
+    require_sizes("a stage's sizes", inputs, outputs)
     for branch in branches:
         if isinstance(branch, SparseBranch):
             arrays = branch.label, branch.row, branch.column, branch.value
-            _require(
+            require(
                 len({array.shape for array in arrays}) == 1, "a branch's lists differ in length"
             )
             limits = (branch.label, 2**31), (branch.row, outputs), (branch.column, inputs)
@@ -129,7 +172,7 @@ def _stage(inputs: int, outputs: int, branches: Sequence[Branch], fan_out: int) 
             fits = branch.rows.stop <= outputs and all(
                 0 <= v.start <= v.stop <= size for v, size in views
             )
-        _require(fits, "a branch reaches outside its stage")
+        require(fits, "a branch reaches outside its stage")
     return Stage(inputs, outputs, branches, integer("fan_out", fan_out, 1))
 
 
@@ -147,14 +190,28 @@ def _circuit_fields(circuit: Circuit) -> dict[str, Any]:
     }
 
 
-def _operation(inputs: Sequence[int], outputs: Sequence[int], stages: Sequence[Stage]) -> Operation:
-    sizes = [
-        math.prod(inputs),
-        *(size for s in stages for size in (s.inputs, s.outputs)),
-        math.prod(outputs),
-    ]
-    _require(stages and sizes[::2] == sizes[1::2], "the stages of an operation do not fit together")
-    return Operation(inputs, outputs, partial(tuple, stages))
+def _chained(size: int, stages: Sequence[Stage]) -> int:
+    """The size that leaves stages, if each takes what it is given."""
+    for stage in stages:
+        require(stage.inputs == size, "the stages of an operation do not fit together")
+        size = stage.outputs
+    return size
+
+
+def _operations(
+    inputs: Sequence[int], outputs: Sequence[int], shared: Sequence[Stage], rests: Any
+) -> list[Operation]:
+    """Operations that start with the same stages, which are checked and held only once."""
+    require_sizes("an operation's dimensions", inputs, outputs)
+    require(len(inputs) <= 64 >= len(outputs), "an operation has too many factors")
+    middle, end = _chained(math.prod(inputs), shared), math.prod(outputs)
+    fits = all((shared or rest) and _chained(middle, rest) == end for rest in rests)
+    require(fits, "the stages of an operation do not fit together")
+    return [Operation(inputs, outputs, partial(_joined, shared, rest)) for rest in rests]
+
+
+def _joined(first: Sequence[Stage], second: Sequence[Stage]) -> list[Stage]:
+    return [*first, *second]
 
 
 def _circuit(
@@ -167,12 +224,11 @@ def _circuit(
     last: Any,
     **kind: bool,
 ) -> Circuit:
-    endings = {
-        a: _operation(last_dims[0], last_dims[1], [*last_shared, *rest]) for a, rest in last.items()
-    }
-    _require(len(operations) == (1 if kind["parallel"] else len(slots)), "an operation is missing")
+    ends = _operations(last_dims[0], last_dims[1], last_shared, last.values())
+    steps = [_operations(into, out, stages, [[]])[0] for into, out, stages in operations]
+    require(len(operations) == (1 if kind["parallel"] else len(slots)), "an operation is missing")
     layout = Layout(make_wires(inputs, outputs), slots)
-    return Circuit(layout, [_operation(*fields) for fields in operations], endings, **kind)
+    return Circuit(layout, steps, dict(zip(last, ends, strict=True)), **kind)
 
 
 #: A subclass comes before its base.
@@ -180,7 +236,7 @@ RECORDS = {
     "fraction": Record(
         Fraction,
         lambda x: {"numerator": hex(x.numerator), "denominator": hex(x.denominator)},
-        lambda numerator, denominator: Fraction(int(numerator, 16), int(denominator, 16)),
+        fraction,
     ),
     "complex": Record(complex, _attributes("real", "imag"), complex),
     "range": Record(
@@ -189,19 +245,17 @@ RECORDS = {
         lambda start, stop, step=1: range(start, stop, step),
     ),
     "sparse": Record(sparse.csr_array, _attributes("shape", "data", "indices", "indptr"), _sparse),
-    "qobj": Record(
-        qutip.Qobj,
-        lambda q: {"matrix": q.full(), "dims": q.dims, "superrep": q.superrep},
-        lambda matrix, dims, superrep: qutip.Qobj(np.array(matrix), dims=dims, superrep=superrep),
+    "qobj": Record(qutip.Qobj, _qobj_fields, _qobj),
+    "choi": Record(
+        Choi, lambda c: {**_wires(c), "matrix": c._matrix, "factor": c._factor}, _choi, ("factor",)
     ),
-    "choi": Record(Choi, lambda c: {**_wires(c), "matrix": c._matrix, "factor": c._factor}, _choi),
     "instrument": Record(Instrument, _attributes("_maps"), Instrument._of),
     "process-tensor": Record(ProcessTensor, _comb_fields, partial(_comb, ProcessTensor)),
     "comb": Record(Comb, _comb_fields, partial(_comb, Comb)),
     "superchannel": Record(Superchannel, _attributes("choi", "slots"), Superchannel._of),
     "superinstrument": Record(Superinstrument, _attributes("_chois", "slots"), Superinstrument._of),
     "causal-class": Record(CausalClass, _attributes("name"), lambda name: causal_class(name)),
-    "task": Record(Task, _task_fields, _task),
+    "task": Record(Task, _task_fields, _task, ("arguments",)),
     "result": Record(
         Result,
         _attributes(
@@ -231,12 +285,14 @@ RECORDS = {
     ),
     "circuit": Record(Circuit, _circuit_fields, _circuit),
     "memory-noise": Record(MemoryNoise, _attributes("probability", "scrambles"), MemoryNoise),
-    "noise-stage": Record(NoiseStage, _attributes("noise", "memory", "wire"), NoiseStage),
+    "noise-stage": Record(NoiseStage, _attributes("noise", "memory", "wire"), _noise_stage),
     "stage": Record(Stage, _attributes("inputs", "outputs", "branches", "fan_out"), _stage),
     "sparse-branch": Record(
         SparseBranch, _attributes("label", "row", "column", "value"), SparseBranch
     ),
-    "block-branch": Record(BlockBranch, _attributes("terms", "rows", "environment"), BlockBranch),
-    "term": Record(Term, _attributes("matrix", "source", "target"), Term),
-    "view": Record(View, _attributes("start", "shape", "front"), View),
+    "block-branch": Record(
+        BlockBranch, _attributes("terms", "rows", "environment"), _block_branch, ("rows",)
+    ),
+    "term": Record(Term, _attributes("matrix", "source", "target"), Term, ("matrix",)),
+    "view": Record(View, _attributes("start", "shape", "front"), _view),
 }
