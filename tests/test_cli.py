@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import pty
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import qutip_supermaps as qs
 from qutip_supermaps.cli import main
 
 
@@ -69,6 +71,13 @@ def test_sweep(tmp_path, capsys):
         ("optimize discrimination -n 1", "`channels`"),
         ("sweep inversion -d 2 -n 5..1", "range"),
         ("sweep inversion -d 2 -n 1 --csv no/such/folder.csv", "folder"),
+        ("sweep inversion -d 2 -n 1 --csv run --path run", "same place"),
+        ("sweep inversion -d 2 -n 1,000", "range"),
+        ("sweep inversion -d 1-99999 -n 1-99999", "at most"),
+        ("sweep inversion -d 2 -n 1 --formulation magic", "`formulation`"),
+        ("sweep inversion -d 2 -n 40 --class general", "--limit"),
+        ("optimize inversion -d 2 -n 1 -n 2", "`sweep`"),
+        ("optimize inversion -d 2 -n 1 --class par --class seq", "`sweep`"),
         ("tables --limit magic=3", "no size limit"),
     ],
 )
@@ -115,3 +124,39 @@ def test_another_package_adds_a_task_through_its_entry_point(tmp_path):
         "-m", "qutip_supermaps", *["optimize", "mine", "-d", "1", "-n", "3", "--json"], cwd=tmp_path
     )
     assert (json.loads(printed)["task"], round(json.loads(printed)["value"], 6)) == ("mine", 0.25)
+
+
+@pytest.mark.parametrize("name", ["Error-Detection", "ErrorDetection", "error_detection"])
+@pytest.mark.parametrize("calls", ["-n 1-3", "-n 1,2,3", "-n 1 -n 2..3", "-n 1,2-3"])
+def test_sizes_and_names_as_people_type_them(name, calls, capsys):
+    command = f"sweep {name} -d 1 -D 2 -D 3 {calls} --class par --class Seq --json"
+    assert main(command.split()) == 0
+    rows = json.loads(capsys.readouterr().out)
+    assert [(row["D"], row["n"], row["class"], round(1 / row["value"])) for row in rows] == [
+        (D, n, cls, n + 1) for D in (2, 3) for n in (1, 2, 3) for cls in ("parallel", "sequential")
+    ]
+
+
+def test_exports_may_lie_in_a_new_folder_of_results(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = "sweep Inversion -d 2 -n 1 --path new/run --csv new/run/a.csv --latex new/a.tex"
+    assert main(command.split()) == 0
+    (row,) = csv.DictReader(Path("new/run/a.csv").read_text().splitlines())
+    assert float(row["value"]) == pytest.approx(0.5)
+    assert "0.500000" in Path("new/a.tex").read_text()
+
+
+def test_a_failed_solve_is_no_bad_input(capsys):
+    for command in "optimize", "sweep":
+        assert main([command, "inversion", "-d", "3", "-n", "8", "--time-limit", "1e-9"]) == 1
+        assert "time_limit" in capsys.readouterr().err
+
+
+def test_output_survives_a_cp1252_terminal(monkeypatch):
+    @qs.register_task("greek")
+    class Greek(qs.ErrorDetection):
+        figure_of_merit = "α"
+
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["optimize", "greek", "-d", "1", "-n", "1"]) == 0
+    assert rb"\u03b1 = 0.500000" in sys.stdout.buffer.getvalue()
