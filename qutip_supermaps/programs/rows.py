@@ -11,10 +11,13 @@ from scipy import sparse
 from ..arguments import Array
 from ..sdp.cones import Cones, triangle
 from ..sdp.expressions import affine, positive_blocks
+from ..sdp.picos_internals import mark_well_scaled
+from ..sdp.problem import Problem
 from ..sdp.solving import Solution
 
 #: Stands for the constant 1 where the index of an unknown is expected.
 ONE = -1
+#: Stands for equalities where the order of a block is expected.
 EQUAL = 0
 
 
@@ -77,7 +80,7 @@ class Rows:
         With ``complement``, the objective is 1 minus that, and so has the other direction.
         """
         self.variable = picos.RealVariable(self._name, self.size)
-        problem = picos.Problem(name)
+        problem = Problem(name)
         if complement:
             cost, direction = -cost, {"min": "max", "max": "min"}[direction]
         row = sparse.coo_array((cost, (0 * index, index)), shape=(1, self.size))
@@ -86,7 +89,7 @@ class Rows:
             if height:
                 rows = self._expression(order, height)
                 constraint = rows == 0 if order == EQUAL else positive_blocks(rows, order)
-                self._constraints[order] = problem.add_constraint(constraint)
+                self._constraints[order] = problem.add_constraint(mark_well_scaled(constraint))
         return problem
 
     def _expression(self, order: int, height: int) -> Any:

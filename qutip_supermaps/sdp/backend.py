@@ -1,16 +1,28 @@
-"""The PICOS back ends that hand a problem to a solver as a conic form."""
+"""The PICOS back end, which hands a problem to a solver as a conic form.
 
+It fills in the hooks of PICOS's ``Solver``; other private parts are in ``picos_internals.py``.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import cvxopt
+import picos
 from picos import constraints, expressions
 from picos.modeling import solution as status
 from picos.modeling.footprint import Specification
+from picos.modeling.strategy import NoStrategyFound, Strategy
 from picos.solvers import Solver
 
-from . import with_clarabel
+from ..errors import SolverError
 from .cones import unpacking
-from .conic import TOLERANCE, ConicForm, Point
+from .conic import ConicForm, Point
+from .convexity import require_convex
+from .engines import clarabel
+from .expressions import described
+from .picos_internals import complex_equalities, stated_problem
 
 
 class ClarabelSolver(Solver):
@@ -34,11 +46,15 @@ class ClarabelSolver(Solver):
             constraints.DummyConstraint,
             constraints.AffineConstraint,
             constraints.SOCConstraint,
+            constraints.RSOCConstraint,
             constraints.LMIConstraint,
             constraints.ComplexLMIConstraint,
             constraints.ProductConeConstraint,
         ],
     )
+
+    #: What solves the conic form in place of Clarabel, for :func:`answer`.
+    _find_point: Callable[[ConicForm], Point] | None = None
 
     @classmethod
     def supports(cls, footprint: Any, explain: bool = False) -> Any:
@@ -72,29 +88,32 @@ class ClarabelSolver(Solver):
         self.int: Any = None
 
     def _import_problem(self) -> None:
-        self.int = ConicForm(self.ext)
+        self.int = ConicForm(self.ext, complex_equalities(self))
 
     def _update_problem(self) -> None:
         raise NotImplementedError
 
-    def _find_point(self, form: ConicForm) -> Point:
+    def _with_clarabel(self, form: ConicForm) -> Point:
         options = self.ext.options
         settings = {"verbose": options.verbosity > 0}
         if options.max_iterations is not None:
             settings["max_iter"] = options.max_iterations
-        return with_clarabel.solve(form, options.timelimit, settings)
+        engine = replace(clarabel.ENGINE, solve=partial(clarabel.solve, options=settings))
+        return engine.run(form, options.timelimit)
 
     def _solve(self) -> Any:
+        stated, find_point = stated_problem(self), self._find_point or self._with_clarabel
+        if stated.strategy is not None and stated.strategy.solver is self:
+            # PICOS would reuse this back end unasked, and fail when asked for another.
+            del stated.strategy
+        require_convex(stated, lambda problem: answer(problem, find_point).point)
         form = self.int
-        point = self._find_point(form)
+        point = find_point(form)
         bounds = point.bounds
         claim, problem_status = status.SS_UNKNOWN, point.verdict or status.PS_UNKNOWN
-        if bounds and bounds.error <= TOLERANCE:
+        if bounds and bounds.error <= point.tolerance:
             claim, problem_status = status.SS_OPTIMAL, status.PS_FEASIBLE
-        primals = {
-            variable: cvxopt.matrix(point.x[start : start + variable.dim])
-            for variable, start in form.offsets.items()
-        }
+        primals = {v: cvxopt.matrix(form.values(v, point)) for v in form.offsets}
         duals = {c: _dual(form, c, point) for c in self.ext.constraints.values()}
         return status.Solution(
             primals=primals if bounds else None,
@@ -109,6 +128,50 @@ class ClarabelSolver(Solver):
             vectorizedPrimals=True,
             reportedValue=bounds.value if bounds else None,
         )
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver made of a problem, neither accepted nor refused yet."""
+
+    form: ConicForm
+    point: Point
+    #: Gives the problem's variables and constraints these values.
+    apply: Callable[[], None]
+
+
+def answer(problem: Any, find_point: Callable[[ConicForm], Point]) -> Answer:
+    """Bring a problem to conic form and solve that. The problem is left as it is."""
+    try:
+        strategy = Strategy.from_problem(problem, **_OPTIONS)
+    except NoStrategyFound as error:
+        raise SolverError(
+            f"The problem is no semidefinite program: {_obstacle(problem)}."
+        ) from error
+    strategy.solver._find_point = find_point
+    solution = strategy.execute(**_OPTIONS)
+    return Answer(solution.info["form"], solution.info["point"], solution.apply)
+
+
+#: The back end checks for itself what ``assume_conic`` assumes.
+_OPTIONS = {"ad_hoc_solver": ClarabelSolver, "assume_conic": True, "dualize": False}
+
+
+def _obstacle(problem: Any) -> str:
+    """The part of a problem that has no conic form."""
+    for variable in problem.variables.values():
+        if not isinstance(variable, tuple(expressions.CONTINUOUS_VARTYPES)):
+            return f"the variable {variable.name} takes whole numbers only"
+    culprit = f"the objective, {described(problem.objective)},"
+    for constraint in problem.constraints.values():
+        alone = picos.Problem()
+        alone.add_constraint(constraint)
+        try:
+            Strategy.from_problem(alone, **_OPTIONS)
+        except NoStrategyFound:
+            culprit = f"the constraint {described(constraint)}"
+            break
+    return f"{culprit} is not convex, or needs a cone for exponentials, logarithms or entropies"
 
 
 def _dual(form: ConicForm, constraint: Any, point: Point) -> Any:

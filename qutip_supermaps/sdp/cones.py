@@ -67,6 +67,11 @@ class Cones:
         return self.order**2 if self.kind == "hermitian" else self.order
 
     @property
+    def real_width(self) -> int:
+        """The same, once a Hermitian matrix has become a real one of twice the order."""
+        return self.order * (2 * self.order + 1) if self.kind == "hermitian" else self.width
+
+    @property
     def unpacking(self) -> sparse.csr_array:
         if self.is_matrix:
             return unpacking(self.order, self.kind == "hermitian")

@@ -5,13 +5,10 @@ from typing import Any
 
 import cvxopt
 import numpy as np
-import picos
-from picos.constraints import ProductConeConstraint
-from picos.expressions import AffineExpression, ComplexAffineExpression
 from scipy import sparse
 
 from ..arguments import Array
-from .cones import Cones
+from .picos_internals import BlockConstraint, from_coefficients, to_coefficients
 
 
 def affine(
@@ -29,7 +26,7 @@ def affine(
     def numbers(values: Array) -> Any:
         return cvxopt.matrix(values.astype(complex) if is_complex else values.real.astype(float))
 
-    coefficients = {(): numbers(constant)}
+    linear = {}
     for variable, matrix in parts.items():
         if matrix.nnz:
             # CVXOPT takes a time quadratic in the length of a column, so long ones go in as rows.
@@ -38,51 +35,31 @@ def affine(
             rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in matrix.coords[flip])
             size = tuple(map(int, matrix.shape[flip]))
             built = cvxopt.spmatrix(numbers(matrix.data), rows, columns, size)
-            coefficients[variable] = built.T if by_row < by_column else built
-    kind = ComplexAffineExpression if is_complex else AffineExpression
-    return kind(name, shape or (int(length), 1), coefficients)
+            linear[variable] = built.T if by_row < by_column else built
+    return from_coefficients(name, shape or (int(length), 1), linear, numbers(constant))
 
 
 def coefficients(expression: Any, offsets: Mapping[Any, int], size: int) -> tuple[Any, Array]:
     """The sparse matrix and constant of a PICOS expression, over the stacked variables."""
     parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-    for variable, matrix in expression._linear_coefs.items():
+    linear, constant = to_coefficients(expression)
+    for variable, matrix in linear.items():
         entries = matrix if isinstance(matrix, cvxopt.spmatrix) else cvxopt.sparse(matrix)
         parts.append((_flat(entries.V), _flat(entries.I), _flat(entries.J) + offsets[variable]))
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     matrix = sparse.csr_array((values, (rows, columns)), shape=(len(expression), size))
-    return matrix, _flat(cvxopt.matrix(expression._constant_coef))
+    return matrix, _flat(cvxopt.matrix(constant))
 
 
 def _flat(matrix: Any) -> Array:
     return np.asarray(matrix).ravel(order="F")
 
 
-class BlockConstraint(ProductConeConstraint):
-    """Many symmetric matrices of one order are positive semidefinite.
-
-    One PICOS constraint for each small block costs up to ten times the solve. PICOS's own
-    product cone cannot store the duals that its solvers return, a stack of matrices; this can.
-    """
-
-    def __init__(self, packed: Any, order: int) -> None:
-        width = order * (order + 1) // 2
-        self.cones = Cones("symmetric", order, len(packed) // width)
-        cone = picos.PositiveSemidefiniteCone(width)
-        super().__init__(packed, picos.ProductCone(*[cone] * self.cones.count))
-
-    @property
-    def type(self) -> Any:
-        # PICOS finds its reformulations by the exact type.
-        return ProductConeConstraint.make_type(*self._subtype())
-
-    def _store_dual(self, value: Any) -> None:
-        if value is not None and np.shape(value)[1:] == (self.cones.order,) != (1,):
-            stack = np.array(value).reshape(self.cones.count, -1)
-            value = (stack @ self.cones.unpacking).ravel()
-        self._set_dual(value)
-
-    dual = property(ProductConeConstraint.dual.fget, _store_dual)
+def described(part: Any) -> str:
+    """A constraint or an objective for a message, in characters that any console can print."""
+    signs = {"≤": "<=", "≥": ">=", "≽": ">>", "≼": "<<", "‖": "||", "∈": "in", "∧": "and"}
+    text = str(part).translate({ord(sign): plain for sign, plain in signs.items()})
+    return text.encode("cp1252", "replace").decode("cp1252")
 
 
 def positive_blocks(packed: Any, order: int) -> Any:

@@ -1,17 +1,29 @@
 """Choi operators that depend affinely on PICOS variables."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import Any
 
 import numpy as np
+import picos
 from scipy import sparse
 
 from ..arguments import Array
+from ..errors import AccuracyWarning, SizeLimitError
 from ..limits import check_array
 from ..operators.choi import Choi
+from ..operators.linking import link
 from ..operators.wires import Wired, Wires, linked_wires, names_of, size_of
 from .expressions import affine
+from .picos_internals import coordinates
+
+#: An imaginary part below this share of the largest entry, or of 1, is rounding error.
+IMAGINARY_ROUNDING = 1e-12
+#: In a tiny matrix it is meant all the same, if it has this share of the largest entry.
+IMAGINARY_SHARE = 1e-3
+#: Data with a smaller share of imaginary parts change no optimum by more than its tolerance.
+NEARLY_REAL = 1e-8
 
 
 class ChoiExpression(Wired):
@@ -38,8 +50,10 @@ class ChoiExpression(Wired):
         order = np.arange(size**2).reshape(size, size).T.ravel()
         terms = {variable: sparse.csr_array(m)[order] for variable, m in self._terms.items()}
         constant = self._constant[order]
-        imaginary = [np.abs(m.data.imag).max(initial=0) for m in terms.values()]
-        if max([*imaginary, np.abs(constant.imag).max()]) < 1e-12:
+        numbers = np.concatenate([constant, *(m.data for m in terms.values())])
+        imaginary, largest = np.abs(numbers.imag).max(), np.abs(numbers).max()
+        is_meant = size > 1 and imaginary > IMAGINARY_SHARE * largest
+        if imaginary < IMAGINARY_ROUNDING * max(1, largest) and not is_meant:
             terms, constant = {variable: m.real for variable, m in terms.items()}, constant.real
         return affine(f"Choi({', '.join(names_of(self._wires))})", terms, constant, (size, size))
 
@@ -50,7 +64,7 @@ class ChoiExpression(Wired):
         for variable, matrix in self._terms.items():
             if not variable.valued:
                 raise ValueError("The expression has no value yet. Solve the problem first.")
-            flat = flat + matrix @ np.array(variable.internal_value).ravel()
+            flat = flat + matrix @ coordinates(variable)
         return Choi._of(self._wires, flat.reshape(size_of(self._wires), -1))
 
     def trace_out(self, *names: str) -> "ChoiExpression":
@@ -67,6 +81,7 @@ class ChoiExpression(Wired):
         if isinstance(other, Number) and (other == 0 or not self._wires):
             return ChoiExpression(self._wires, self._terms, self._constant + np.asarray(other))
         if isinstance(other, Choi):
+            self._warn_if_complex([other])
             other = ChoiExpression(other._wires, {}, other._dense().ravel())
         if not isinstance(other, ChoiExpression):
             return NotImplemented
@@ -102,10 +117,21 @@ class ChoiExpression(Wired):
         return f"{type(self).__name__}({self._signature()})"
 
     def _linked(self, constants: Sequence[Choi], wires: Wires) -> "ChoiExpression":
+        self._warn_if_complex(constants)
         result = self
         for constant in constants:
             result = result._link(constant)
         return result._reordered(wires)
+
+    def _warn_if_complex(self, constants: Sequence[Choi]) -> None:
+        is_real = any(isinstance(variable, picos.SymmetricVariable) for variable in self._terms)
+        if is_real and not _link_is_real(constants):
+            warnings.warn(
+                "A variable made with real=True meets a complex operator, so the optimum over "
+                "real supermaps may fall short of the true one. Use real=False.",
+                AccuracyWarning,
+                stacklevel=4,
+            )
 
     def _link(self, constant: Choi) -> "ChoiExpression":
         """result[f g, f′ g′] = Σ self[f s, f′ s′] · constant[s g, s′ g′], for shared wires s."""
@@ -116,7 +142,9 @@ class ChoiExpression(Wired):
         source, target = self._positions(free, shared), result._positions(free, new)
         matrix = constant.full(shared + new).reshape((source.shape[1], target.shape[1]) * 2)
         s, g, s2, g2 = entries = np.nonzero(matrix)
-        check_array(2 * len(s) * len(source) ** 2, "The link product with a variable")
+        check_array(
+            2 * len(s) * len(source) ** 2, "The coefficients of a link product with a variable"
+        )
         rows = target[:, None, g] * target.size + target[None, :, g2]
         columns = source[:, None, s] * source.size + source[None, :, s2]
         values = np.broadcast_to(matrix[entries], rows.shape).ravel()
@@ -133,3 +161,19 @@ class ChoiExpression(Wired):
     def _mapped(self, wires: Wires, linear: Any) -> "ChoiExpression":
         terms = {variable: linear @ matrix for variable, matrix in self._terms.items()}
         return ChoiExpression(wires, terms, linear @ self._constant)
+
+
+def _link_is_real(constants: Sequence[Choi]) -> bool:
+    if all(map(_is_real, constants)):
+        return True
+    try:
+        # Complex operators can have a real product, as Y ⊗ Y is.
+        return len(constants) > 1 and _is_real(link(*constants))
+    except SizeLimitError:
+        return False
+
+
+def _is_real(choi: Choi) -> bool:
+    matrix = choi._dense()
+    imaginary = np.abs(matrix.imag).max()
+    return imaginary < IMAGINARY_ROUNDING or imaginary < NEARLY_REAL * np.abs(matrix).max()

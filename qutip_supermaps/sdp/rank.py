@@ -14,6 +14,14 @@ from ..limits import check_size
 KERNEL_CUTOFF = 1e-10
 #: A row whose squared distance from the earlier ones is below this depends on them.
 PIVOT_CUTOFF = 1e-11
+#: A row, or an entry of a kernel's basis, below this is what rounding left of a zero.
+ZERO = 1e-12
+#: An operator whose eigenvalues are all below this is zero.
+ZERO_OPERATOR = 1e-14
+#: The densest rows are shortened to this, and no further, lest they fall below the cutoff.
+LEAST_PREFERENCE = 0.1
+#: The Gram matrix, its factor and a working copy, in doubles.
+BYTES_PER_GRAM_ENTRY = 24.0
 
 
 def independent_rows(matrix: Any) -> Array:
@@ -27,7 +35,11 @@ def independent_rows(matrix: Any) -> Array:
     graph = sparse.block_array([[None, rows], [sparse.csr_array(rows.shape[::-1]), None]])
     component = connected_components(graph, directed=False)[1][: len(nonzero)]
     sizes = np.bincount(component)
-    check_size("solver_bytes", 24.0 * sizes.max() ** 2, "Sifting the equalities takes {} bytes")
+    check_size(
+        "solver_bytes",
+        BYTES_PER_GRAM_ENTRY * sizes.max() ** 2,
+        f"Finding a basis among {sizes.max():,} coupled equalities would take {{}} bytes",
+    )
     order = np.argsort(component, kind="stable")
     rows = rows[order]
     kept = [np.flatnonzero(sizes[component] == 1)]
@@ -47,7 +59,11 @@ def independent_rows_by_parts(matrix: Any, parts: Array) -> Array:
     labels = parts[rows.indices]
     lowest, highest = (end.reduceat(labels, rows.indptr[:-1]) for end in (np.minimum, np.maximum))
     joining, kept = np.flatnonzero(lowest != highest), []
-    check_size("solver_bytes", 24.0 * len(joining) ** 2, "Sifting the equalities takes {} bytes")
+    check_size(
+        "solver_bytes",
+        BYTES_PER_GRAM_ENTRY * len(joining) ** 2,
+        f"Finding a basis among {len(joining):,} equalities that join parts would take {{}} bytes",
+    )
     remainder = np.zeros((len(joining), len(joining)), order="F")
     # Every product is SciPy's: its threads and NumPy's would compete.
     for part in np.unique(labels):
@@ -70,11 +86,11 @@ def independent_rows_by_parts(matrix: Any, parts: Array) -> Array:
 def _weighted(matrix: Any) -> tuple[Array, Any]:
     """The indices of the rows that are not zero, and those rows, scaled for pivoting."""
     norms = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
-    nonzero = np.flatnonzero(norms > 1e-12)
+    nonzero = np.flatnonzero(norms > ZERO)
     rows = sparse.csr_array(matrix[nonzero], dtype=float)
     # Pivoting takes the longest row first. The sparse rows are made the longer ones.
     counts = np.diff(rows.indptr)
-    preference = np.maximum(np.sqrt(counts.min(initial=rows.shape[1]) / counts), 0.1)
+    preference = np.maximum(np.sqrt(counts.min(initial=rows.shape[1]) / counts), LEAST_PREFERENCE)
     rows.data *= np.repeat(preference / norms[nonzero], counts)
     return nonzero, rows
 
@@ -96,7 +112,7 @@ def _pivots(gram: Array) -> tuple[Array, Array]:
 def sparse_kernel(positive: Array) -> sparse.csr_array:
     """Columns that span the kernel of a positive operator, in echelon form and of unit length."""
     values, vectors = np.linalg.eigh(positive)
-    support = vectors[:, values > max(KERNEL_CUTOFF * values[-1], 1e-14)].conj().T
+    support = vectors[:, values > max(KERNEL_CUTOFF * values[-1], ZERO_OPERATOR)].conj().T
     rank, size = support.shape
     if rank == 0:
         return sparse.eye_array(size, format="csr")
@@ -104,5 +120,5 @@ def sparse_kernel(positive: Array) -> sparse.csr_array:
     kernel = np.zeros((size, size - rank), support.dtype)
     kernel[pivots[:rank]] = -linalg.solve_triangular(triangular[:, :rank], triangular[:, rank:])
     kernel[pivots[rank:]] = np.eye(size - rank)
-    kernel[np.abs(kernel) < 1e-12] = 0
+    kernel[np.abs(kernel) < ZERO] = 0
     return sparse.csr_array(kernel / np.linalg.norm(kernel, axis=0))

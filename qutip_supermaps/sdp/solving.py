@@ -1,45 +1,22 @@
-"""The choice of a solver, the solve, and the refusal of an answer that is not accurate."""
+"""Solving a PICOS problem, and refusing an answer that is not accurate."""
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import picos
 
 from ..arguments import Array, choice, real
 from ..errors import AccuracyWarning, SolverError
-from ..limits import check_size, size_limits
-from . import with_clarabel, with_picos, with_qics
-from .backend import ClarabelSolver
-from .conic import TOLERANCE, Bounds, ConicForm, Point, best_attempt
+from .backend import Answer, answer
+from .conic import Bounds, ConicForm, Point
+from .engines import ENGINES, run_suitable
+from .engines.attempts import remaining
+from .engines.engine import Engine
 
-#: The inaccuracy past which an answer is an error and not just a warning.
-WORST_TOLERATED = 1e-4
-
-
-@dataclass(frozen=True)
-class _Engine:
-    name: str
-    solve: Callable[[ConicForm, float | None], Point]
-    memory: Callable[[ConicForm], float]
-
-    def run(self, form: ConicForm, time_limit: float | None) -> Point:
-        check_size("solver_bytes", self.memory(form), self.name + " would take {} bytes")
-        return replace(self.solve(form, time_limit), solver=self.name)
-
-
-_ENGINES = {
-    engine.name: engine
-    for engine in (
-        _Engine("clarabel", with_clarabel.solve, with_clarabel.memory),
-        _Engine("qics", with_qics.solve, with_qics.memory),
-        _Engine("cvxopt", partial(with_picos.solve, "cvxopt"), with_picos.memory),
-        _Engine("mosek", partial(with_picos.solve, "mosek"), with_qics.memory),
-    )
-}
+#: An answer this many times less accurate than its solver's tolerance is an error, not a warning.
+WORST_TOLERATED = 100
 
 
 @dataclass(frozen=True)
@@ -56,8 +33,7 @@ class Solution:
 
     def values(self, variable: Any) -> Array:
         """A variable's real coordinates."""
-        start = self._form.offsets[variable]
-        return self._point.x[start : start + variable.dim]
+        return self._form.values(variable, self._point)
 
     def multiplier(self, constraint: Any) -> Array:
         """A constraint's multiplier, packed."""
@@ -66,17 +42,23 @@ class Solution:
 
 def check_options(solver: str | None, time_limit: float | None) -> None:
     """Refuse a solver that cannot run, or that would ignore the time limit."""
-    name = None if solver is None else choice("solver", solver, _ENGINES).name
+    engine = _named(solver)
     if time_limit is not None:
         if time_limit == math.inf or real("time_limit", time_limit) <= 0:
             raise ValueError(
                 "`time_limit` must be positive and finite, or None for no limit, "
                 f"but got time_limit={time_limit}."
             )
-        if name == "cvxopt":
-            raise ValueError("`time_limit` cannot be used with solver='cvxopt', which ignores it.")
-    if name == "mosek" and (reason := with_picos.mosek_problem()):
-        raise SolverError(f"solver='mosek' cannot be used: {reason}.")
+        if engine and not engine.honours_time_limit:
+            raise ValueError(
+                f"`time_limit` cannot be used with solver={engine.name!r}, which ignores it."
+            )
+    if engine and (reason := engine.why_unavailable()):
+        raise SolverError(f"solver={engine.name!r} cannot be used: {reason}.")
+
+
+def _named(solver: str | None) -> Engine | None:
+    return None if solver is None else choice("solver", solver, ENGINES)
 
 
 def solve(problem: Any, *, solver: str | None = None, time_limit: float | None = None) -> Solution:
@@ -98,56 +80,46 @@ def solve(problem: Any, *, solver: str | None = None, time_limit: float | None =
     Raises
     ------
     SolverError
-        If the problem has no optimum, or the bounds are more than 1e-4 apart. From 1e-6 on there
-        is an :class:`AccuracyWarning`.
+        If the problem is no semidefinite program, has no optimum, or the bounds are more than
+        1e-4 apart. From 1e-6 on there is an :class:`AccuracyWarning`.
     """
     check_options(solver, time_limit)
     if not isinstance(problem, picos.Problem):
         raise TypeError(f"`problem` must be a picos.Problem, but got {type(problem).__name__}.")
-
-    class Backend(ClarabelSolver):
-        def _find_point(self, form: ConicForm) -> Point:
-            names = [solver.lower()] if solver else _suitable(form)
-            attempts = [partial(_ENGINES[name].run, form) for name in names]
-            return best_attempt(form, attempts, None if time_limit is None else float(time_limit))
-
-    try:
-        # PICOS's own check of an applied solution costs several times the solve.
-        answer = problem.solve(
-            ad_hoc_solver=Backend, apply_solution=False, primals=None, duals=None
-        )
-    except picos.SolutionFailure as error:
-        raise SolverError(f"The problem is no semidefinite program: {error.__cause__}") from error
-    form, point = answer.info["form"], answer.info["point"]
-    bounds = _accepted(point, time_limit)
-    answer.apply()
+    found = attempt(problem, _named(solver), None if time_limit is None else float(time_limit))
+    form, point = found.form, found.point
+    bounds = accepted(point, time_limit)
+    # PICOS's own check of an applied solution would cost several times the solve.
+    found.apply()
     return Solution(
         bounds.value, bounds.lower, bounds.upper, point.solver, point.seconds, form, point
     )
 
 
-def _suitable(form: ConicForm) -> list[str]:
-    """The solver to use, and perhaps another for an answer that is not accurate."""
-    steps = {"clarabel": with_clarabel.work(form), "qics": with_qics.work(form)}
-    fits = {name: _ENGINES[name].memory(form) <= size_limits.solver_bytes for name in steps}
-    if all(run.width <= 100 for run in form.cones if run.is_matrix):
-        order = ["clarabel", "qics"]
-    elif with_picos.mosek_problem() is None:
-        return ["mosek"]
-    else:
-        # On large blocks QICS is the more accurate, so Clarabel must be much the faster.
-        order = sorted(
-            steps,
-            key=lambda name: (not fits[name], steps[name] * (10 if name == "clarabel" else 1)),
-        )
-    return order if fits[order[1]] and steps[order[1]] < 1 else order[:1]
+def attempt(problem: Any, engine: Engine | None, time_limit: float | None) -> Answer:
+    """The answer of an engine, or of the suitable ones, however inaccurate it is."""
+    run, spent = engine.run if engine else run_suitable, 0.0
+
+    def find_point(form: ConicForm) -> Point:
+        # The check of convexity may solve further programs, within the same time limit.
+        nonlocal spent
+        if spent >= (time_limit or math.inf):
+            raise SolverError(f"The check of convexity reached time_limit={time_limit}.")
+        point = run(form, remaining(time_limit, spent))
+        spent += point.seconds
+        return replace(point, seconds=spent)
+
+    return answer(problem, find_point)
 
 
-def _accepted(point: Point, time_limit: float | None) -> Bounds:
+def accepted(point: Point, time_limit: float | None) -> Bounds:
+    """The bounds of an answer, with a warning or an error if they are too far apart."""
     solver, bounds = point.solver, point.bounds
     if point.verdict:
         raise SolverError(f"The solver {solver} found the problem {point.verdict}.")
-    if bounds and bounds.error <= TOLERANCE:
+    if point.doubt:
+        warnings.warn(f"The solver {solver} {point.doubt}.", AccuracyWarning, stacklevel=4)
+    if bounds and bounds.error <= point.tolerance:
         return bounds
     timed_out = time_limit is not None and point.seconds >= time_limit
     cause = f"reached time_limit={time_limit}" if timed_out else f"stopped ({point.status})"
@@ -157,7 +129,7 @@ def _accepted(point: Point, time_limit: float | None) -> Bounds:
         f"The solver {solver} {cause} with the value known to {bounds.error:.1e} only: "
         f"between {bounds.lower:.8g} and {bounds.upper:.8g}."
     )
-    if timed_out or not bounds.error <= WORST_TOLERATED:
+    if timed_out or not bounds.error <= WORST_TOLERATED * point.tolerance:
         raise SolverError(message)
     warnings.warn(message, AccuracyWarning, stacklevel=4)
     return bounds

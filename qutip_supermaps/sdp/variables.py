@@ -1,6 +1,7 @@
 """Supermap-valued PICOS variables."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import math
+from collections.abc import Hashable, Mapping, Sequence, Sized
 from itertools import count
 from typing import Any
 
@@ -8,19 +9,23 @@ import numpy as np
 import picos
 from scipy import sparse
 
-from ..arguments import of_outcome
+from ..arguments import boolean, of_outcome
 from ..limits import check_size
 from ..operators.choi import Choi
 from ..operators.wires import Dimension, make_wires, names_of, size_of
-from ..supermaps.causal import CausalClass, Condition, causal_class
+from ..supermaps.causal import CausalClass, causal_class
 from ..supermaps.layout import Layout, Slots
 from ..supermaps.superchannel import Superchannel, Superinstrument, repaired
+from .causal_equalities import condition_rows
 from .cones import unpacking
 from .expressions import affine
 from .operator_expression import ChoiExpression
+from .picos_internals import mark_well_scaled
 from .rank import sparse_kernel
 
 _serial = count()
+#: Sizes are cut off here for a size check, so that their products stay within floats.
+HUGE = 1e100
 
 
 class SupermapVariable(ChoiExpression):
@@ -37,45 +42,62 @@ class SupermapVariable(ChoiExpression):
         real: bool,
         forbidden: Mapping[Hashable, Choi],
     ) -> None:
-        size = size_of(layout._wires)
-        check_unknowns(size, len(outcomes), real)
-        self._class, self._layout = cls, layout
+        check_unknowns(size_of(layout._wires), len(outcomes), real)
+        self._class, self._layout, self._real = cls, layout, real
         #: The PICOS constraints that make it a member of its class. Add them to the problem.
         self.constraints: list[Any] = []
-        self._parts: dict[Hashable, ChoiExpression] = {}
-        for outcome in outcomes:
-            support = sparse.eye_array(size, format="csr")
-            if outcome in forbidden:
-                # As an equality, link(C, N) = 0 would leave no interior, and cost half the digits.
-                matrix = forbidden[outcome].full(names_of(layout._wires)).T
-                support = sparse_kernel(matrix.real if real else matrix)
-            self._parts[outcome] = self._positive(support, real)
-        total = sum(self._parts.values(), ChoiExpression(layout._wires, {}))
-        super().__init__(layout._wires, total._terms)
+        # Each outcome's operator C_a is positive, ...
+        self._parts = {a: self._positive(self._support(forbidden.get(a))) for a in outcomes}
+        # ... and their sum C, in which each variable occurs once, is a supermap of the class.
+        terms = {X: matrix for part in self._parts.values() for X, matrix in part._terms.items()}
+        super().__init__(layout._wires, terms)
+        self.constraints.append(mark_well_scaled(self._membership()))
 
-        rows = [_rows(condition, layout) for condition in cls.conditions(layout)]
-        trace = sparse.csr_array(np.eye(size).reshape(1, -1) / size_of(layout._side(True)))
-        upper = sparse.vstack([trace, *(matrix for matrix, _ in rows)], "csr")
-        off_diagonal = np.flatnonzero(np.concatenate([[False], *(off for _, off in rows)]))
-        terms = {}
-        for variable, matrix in self._terms.items():
-            values = sparse.csr_array(upper @ matrix)
-            terms[variable] = sparse.vstack(
-                [values.real, *([] if real else [values[off_diagonal].imag])]
-            )
-        height = upper.shape[0] + (0 if real else len(off_diagonal))
-        self.constraints.append(affine(f"{cls}(C)", terms, -np.eye(1, height)[0]) == 0)
+    def _support(self, forbidden: Choi | None) -> Any:
+        """Columns Q that span the states on which an outcome's operator may act.
 
-    def _positive(self, support: Any, real: bool) -> ChoiExpression:
-        """Q X Q†, for a new positive variable X."""
-        order = support.shape[1]
+        For positive operators, link(C_a, N) = Tr[C_a Nᵀ] = 0 says that C_a lies in the kernel of
+        Nᵀ. As an equality it would leave the program no interior, and cost half the digits.
+        """
+        wires = self._layout._wires
+        if forbidden is None:
+            return sparse.eye_array(size_of(wires), format="csr")
+        transposed = forbidden.full(names_of(wires)).T
+        return sparse_kernel(transposed.real if self._real else transposed)
+
+    def _positive(self, Q: Any) -> ChoiExpression:
+        """Q X Q†, for a new variable X ⪰ 0."""
+        wires, order = self._layout._wires, Q.shape[1]
         if order == 0:
-            return ChoiExpression(self._layout._wires, {})
-        kind = picos.SymmetricVariable if real else picos.HermitianVariable
+            return ChoiExpression(wires, {})
+        kind = picos.SymmetricVariable if self._real else picos.HermitianVariable
         X = kind(f"C{next(_serial)}", order)
-        self.constraints.append(X >> 0)
-        embedding = sparse.kron(support, support.conj(), "csr") @ unpacking(order, not real)
-        return ChoiExpression(self._layout._wires, {X: embedding})
+        self.constraints.append(mark_well_scaled(X >> 0))
+        # Flattened row by row, Q X Q† is (Q ⊗ Q*) X.
+        sandwich = sparse.kron(Q, Q.conj(), "csr")
+        return ChoiExpression(wires, {X: sandwich @ unpacking(order, hermitian=not self._real)})
+
+    def _membership(self) -> Any:
+        """The real equations that Tr C is the dimension of the inputs, and each test of C is 0."""
+        layout = self._layout
+        identity = np.eye(size_of(layout._wires)).reshape(1, -1)
+        rows = [sparse.csr_array(identity / size_of(layout._side(True)))]
+        off_diagonal = [np.array([False])]
+        for condition in self._class.conditions(layout):
+            tests, is_off_diagonal = condition_rows(condition, layout)
+            rows.append(tests)
+            off_diagonal.append(is_off_diagonal)
+        equations = sparse.vstack(rows, "csr")
+        # Only a complex C, tested off the diagonal, gives a number with an imaginary part.
+        complex_rows = np.flatnonzero(np.concatenate(off_diagonal) & (not self._real))
+
+        left = {}
+        for X, flattened in self._terms.items():
+            values = sparse.csr_array(equations @ flattened)
+            left[X] = sparse.vstack([values.real, values[complex_rows].imag])
+        right = np.zeros(equations.shape[0] + len(complex_rows))
+        right[0] = 1
+        return affine(f"{self._class}(C)", left, -right) == 0
 
     def __getitem__(self, outcome: Hashable) -> ChoiExpression:
         return of_outcome(self._parts, outcome)
@@ -108,7 +130,8 @@ def supermap_variable(
     outcomes
         The outcomes, for a superinstrument.
     real
-        Whether the operators may be taken real. That is right only if all data are real.
+        Whether the operators may be taken real. That is right only if all data are real, so
+        linking or adding a complex operator gives an :class:`AccuracyWarning`.
 
     Examples
     --------
@@ -123,38 +146,24 @@ def supermap_variable(
     >>> round(qs.solve(problem).value, 6)
     1.0
     """
-    if not outcomes or len(set(outcomes)) != len(outcomes):
+    real, layout = boolean("real", real), Layout(make_wires(inputs, outputs), slots)
+    number = _number_of(outcomes)
+    check_unknowns(size_of(layout._wires), number, real)
+    if number == 0 or len(set(outcomes)) != number:
         raise ValueError(f"`outcomes` must be one or more distinct labels, but got {outcomes!r}.")
-    layout = Layout(make_wires(inputs, outputs), slots)
     return SupermapVariable(causal_class(cls), layout, outcomes, real, {})
 
 
-def check_unknowns(size: float, outcomes: int, real: bool) -> None:
+def check_unknowns(size: float, outcomes: float, real: bool) -> None:
     """Refuse a dense program with Choi operators of this dimension if it is too large."""
-    count = outcomes * min(size, 1e100) ** 2 / (2 if real else 1)
+    count = min(outcomes, HUGE) * min(size, HUGE) ** 2 / (2 if real else 1)
     check_size("unknowns", count, "The dense program has {} unknowns")
 
 
-def _rows(condition: Condition, layout: Layout) -> tuple[Any, Any]:
-    """A condition's independent entries on and above the diagonal, and which are above it.
-
-    In matrix units, "traceless" is tested by E_ij for i ≠ j and by E_ii − E_{i+1,i+1}.
-    """
-    index = layout._positions(*condition.groups, condition.rest(layout), condition.traced)
-    *groups, rest, traced = index.shape
-    matrix, ket, bra = sparse.eye_array(1), np.zeros(1, int), np.zeros(1, int)
-    for size, is_group in [*((size, True) for size in groups), (rest, False)]:
-        i, j = np.divmod(np.arange(size**2 - is_group), size)
-        factor = sparse.eye_array(len(i), size**2)
-        if is_group:
-            same = np.flatnonzero(i == j)
-            factor -= sparse.coo_array((np.ones(len(same)), (same, same + size + 1)), factor.shape)
-        matrix = sparse.kron(matrix, factor, "csr")
-        ket, bra = (np.add.outer(old * size, new).ravel() for old, new in ((ket, i), (bra, j)))
-    entries = sparse.kron(matrix[np.flatnonzero(ket <= bra)], np.eye(traced).reshape(1, -1), "csr")
-    entries.eliminate_zeros()
-    # The columns run over (ket, bra) of each group of wires in turn.
-    flat = np.add.outer(index * index.size, index)
-    flat = flat.transpose([axis + half for axis in range(index.ndim) for half in (0, index.ndim)])
-    moved = entries.data, flat.ravel()[entries.indices], entries.indptr
-    return sparse.csr_array(moved, entries.shape), (ket < bra)[ket <= bra]
+def _number_of(outcomes: Any) -> float:
+    if not isinstance(outcomes, Sized):
+        raise TypeError(f"`outcomes` must be a list of labels, but got {outcomes!r}.")
+    try:
+        return len(outcomes)
+    except OverflowError:
+        return math.inf

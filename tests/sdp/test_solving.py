@@ -10,7 +10,8 @@ from helpers import CLASSES, close, damping, gaussian, random_kraus
 from scipy import sparse
 
 import qutip_supermaps as qs
-from qutip_supermaps.sdp import diamond, solving, with_clarabel, with_picos
+from qutip_supermaps.sdp import diamond
+from qutip_supermaps.sdp.engines import ENGINES, clarabel, mosek
 from qutip_supermaps.sdp.progress import observer
 
 SOLVERS = ["clarabel", "qics", "cvxopt"]
@@ -77,7 +78,7 @@ def test_no_optimum_is_an_error(solver):
 
 
 def test_an_answer_is_judged_by_its_residuals_and_not_its_status(monkeypatch):
-    honest = solving._ENGINES["clarabel"]
+    honest = ENGINES["clarabel"]
 
     def off_by(error, solver="clarabel"):
         def solve(form, limit):
@@ -85,7 +86,7 @@ def test_an_answer_is_judged_by_its_residuals_and_not_its_status(monkeypatch):
             point = honest.solve(form, limit)
             return replace(point, x=point.x * (1 - error), z=point.z * (1 - error), bounds=None)
 
-        monkeypatch.setitem(solving._ENGINES, "clarabel", replace(honest, solve=solve))
+        monkeypatch.setitem(ENGINES, "clarabel", replace(honest, solve=solve))
         return qs.IsometryInversion(d=2, n=2).optimize("seq", solver=solver)
 
     with pytest.warns(qs.AccuracyWarning, match="between"):
@@ -117,7 +118,7 @@ def test_bad_options():
         task.optimize("seq", formulation="dense")
 
 
-@pytest.mark.skipif(with_picos.mosek_problem() is None, reason="MOSEK has a licence here")
+@pytest.mark.skipif(mosek.why_unavailable() is None, reason="MOSEK has a licence here")
 def test_mosek_without_a_licence_is_refused_and_never_chosen():
     task = qs.IsometryInversion(d=2, n=1)
     with pytest.raises(qs.SolverError, match="mosek.*(licence|not installed)"):
@@ -213,7 +214,7 @@ def test_the_diamond_norm_of_a_large_symmetric_map_needs_no_program(monkeypatch)
 
 
 def test_large_cones_are_not_padded_with_zeros():
-    heights, pad = [1, 3, 50], with_clarabel._with_whole_blocks
+    heights, pad = [1, 3, 50], clarabel._with_whole_blocks
     small, large = (sparse.csc_matrix(([2.0], ([row], [0])), (54, 1)) for row in (2, 9))
     assert (pad(small, heights).nnz, pad(large, heights).nnz) == (3, 1)
     assert close(pad(small, heights).toarray(), small.toarray())

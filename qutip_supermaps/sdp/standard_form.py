@@ -1,4 +1,4 @@
-"""Which variables of a conic form are simply the entries of its cones."""
+"""The standard form of a conic program, whose variables are the entries of its cones."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,7 +10,7 @@ from ..arguments import Array
 from .cones import Cones
 
 
-class Split:
+class StandardForm:
     """With s = G x + h, the variables are x = from_s · s, apart from the ``free`` ones.
 
     The other rows of G are ``slack``. With the equalities they read rows · x − slack_of · s = rhs.

@@ -14,17 +14,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arguments import Array
-from ..limits import check_size
-from .cones import Cones, realification
-from .conic import ConicForm, Point, best_attempt
-from .progress import observer
+from ...arguments import Array
+from ...limits import check_size
+from ..cones import Cones, realification
+from ..conic import ConicForm, Point
+from ..progress import observer
+from .attempts import best_attempt
+from .engine import Engine, has_small_blocks
 
+#: The digits of the gap and the residuals that Clarabel is asked for.
+DIGITS = 10
 SETTINGS = {
     "verbose": False,
-    "tol_gap_abs": 1e-10,
-    "tol_gap_rel": 1e-10,
-    "tol_feas": 1e-10,
+    "tol_gap_abs": 10.0**-DIGITS,
+    "tol_gap_rel": 10.0**-DIGITS,
+    "tol_feas": 10.0**-DIGITS,
     "chordal_decomposition_enable": False,
 }
 #: Dynamic regularisation stalls the larger programs at 1e-5, but rescues some that break down.
@@ -37,28 +41,44 @@ REGULARISED = {
 #: In the dual the residuals stay far below the gap, so the gap alone sets the accuracy.
 DUAL = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "equilibrate_enable": False}
 
+#: Seven copies of each block's dense Hessian, in doubles.
+BYTES_PER_HESSIAN_ENTRY = 56.0
+#: A value, its index and working space.
+BYTES_PER_FACTOR_ENTRY = 24.0
+#: Of factoring a Hessian with its fill, for each unit of the cube of its order.
+SECONDS_PER_CUBE = 1e-10
+#: On large blocks other solvers are more accurate, so Clarabel must be this much the faster.
+LARGE_BLOCK_HANDICAP = 10.0
+#: Padding with zeros may multiply the entries of the constraints by this much.
+MOST_PADDING = 4
+
 
 def memory(form: ConicForm) -> float:
     """The bytes that a solve takes: several copies of a dense Hessian for each block."""
-    return 56.0 * sum(run.count * _width(run) ** 2 for run in form.cones if run.is_matrix)
+    entries = sum(run.count * _width(run) ** 2 for run in form.cones if run.is_matrix)
+    return BYTES_PER_HESSIAN_ENTRY * entries
 
 
 def work(form: ConicForm) -> float:
     """Roughly the seconds of one step: each block's Hessian is factored, and fills in."""
     widths = [(run.count, _width(run)) for run in form.cones if run.is_matrix]
-    return sum(count * width**3 for count, width in widths) * 1e-10
+    return sum(count * width**3 for count, width in widths) * SECONDS_PER_CUBE
+
+
+def handicap(form: ConicForm) -> float:
+    """It is the first choice for small blocks, however many."""
+    return 0.0 if has_small_blocks(form) else LARGE_BLOCK_HANDICAP
 
 
 def _width(run: Cones) -> int:
-    """The rows of one cone, once a Hermitian matrix has become a real one of twice the order."""
-    doubled = run.kind == "hermitian" and run.order > 2
-    return run.order * (2 * run.order + 1) if doubled else run.width
+    """The rows of one cone. A matrix of order 2 becomes a second-order cone, real or not."""
+    return run.real_width if run.order > 2 else run.width
 
 
 def solve(form: ConicForm, time_limit: float | None, options: Mapping[str, Any] = {}) -> Point:
     """Clarabel's answer. ``options`` are attributes of its settings."""
     # Where the variables are the cones' entries, the dual is smaller and ends more accurately.
-    through_dual = len(form.b) > 0 and len(form.split.rhs) + len(form.split.free) < form.size
+    through_dual = len(form.b) > 0 and len(form.standard.rhs) + len(form.standard.free) < form.size
     first = _dual_attempt if through_dual else _attempt
     attempts = [
         partial(first, form, {**SETTINGS, **UNREGULARISED, **options}),
@@ -73,14 +93,14 @@ def _attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float | No
 
 def _dual_attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float | None) -> Point:
     """Solve for the multipliers y of all the rows. Those of the cones follow from c = Eᵀy + Gᵀz."""
-    split = form.split
-    G, h = split.slack_of.T - (split.rows @ split.from_s).T, split.from_s.T @ form.c
-    E, b = split.rows[:, split.free].T, form.c[split.free]
+    standard = form.standard
+    G, h = standard.slack_of.T - (standard.rows @ standard.from_s).T, standard.from_s.T @ form.c
+    E, b = standard.rows[:, standard.free].T, form.c[standard.free]
     dual = _run(
-        -split.rhs, E, b, G, h, form.cones, {**options, **DUAL}, time_limit, whole_blocks=True
+        -standard.rhs, E, b, G, h, form.cones, {**options, **DUAL}, time_limit, whole_blocks=True
     )
-    x = split.from_s @ dual.z
-    x[split.free] = -dual.y
+    x = standard.from_s @ dual.z
+    x[standard.free] = -dual.y
     verdict = {"infeasible": "unbounded", "unbounded": "infeasible"}.get(dual.verdict or "")
     return replace(dual, x=x, y=dual.x[: len(form.b)], z=G @ dual.x + h, verdict=verdict)
 
@@ -123,7 +143,11 @@ def _run(
     )
     # The ordering is known by now, and nothing has been factored yet.
     fill = solver.get_info().linsolver.nnzL
-    check_size("solver_bytes", 24.0 * fill, "Clarabel's factorisation would take {} bytes")
+    check_size(
+        "solver_bytes",
+        BYTES_PER_FACTOR_ENTRY * fill,
+        "Clarabel's factorisation would take {} bytes",
+    )
     with _interruptible(solver):
         answer = solver.solve()
     seconds = time.perf_counter() - start
@@ -145,7 +169,7 @@ def _with_whole_blocks(A: Any, heights: Sequence[int]) -> Any:
     cone = np.repeat(np.arange(len(heights)), heights)
     members = sparse.csr_array((np.ones(len(cone)), (np.arange(len(cone)), cone)))
     meets = sparse.csr_array(members.T @ abs(A))
-    if np.diff(meets.indptr) @ np.array(heights) > 4 * A.nnz:
+    if np.diff(meets.indptr) @ np.array(heights) > MOST_PADDING * A.nnz:
         return A
     zeros, entries = (members @ meets).tocoo(), A.tocoo()
     places = np.r_[entries.row, zeros.row], np.r_[entries.col, zeros.col]
@@ -185,7 +209,7 @@ def _interruptible(solver: Any) -> Iterator[None]:
 
     def after_iteration(info: Any) -> bool:
         left = max(info.gap_abs, info.res_primal, info.res_dual)
-        report(min(max(-math.log10(left) / 10, 0), 1) if 0 < left < math.inf else 0)
+        report(min(max(-math.log10(left) / DIGITS, 0), 1) if 0 < left < math.inf else 0)
         return pressed.is_set()
 
     solver.set_termination_callback(after_iteration)
@@ -195,3 +219,6 @@ def _interruptible(solver: Any) -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed.is_set():
         raise KeyboardInterrupt
+
+
+ENGINE = Engine("clarabel", solve, memory, work, handicap)

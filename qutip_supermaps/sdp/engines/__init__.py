@@ -1,0 +1,70 @@
+"""The solvers, and the choice among them. A new one is a file here and a line in ``ENGINES``."""
+
+import math
+import time
+from dataclasses import replace
+
+from ...errors import SizeLimitError, SolverError
+from ..conic import ConicForm, Point
+from . import clarabel, cvxopt, mosek, qics
+from .attempts import best_of, is_final, remaining
+from .engine import Engine
+
+ENGINES = {
+    engine.name: engine
+    for engine in (
+        clarabel.ENGINE,
+        qics.ENGINE,
+        cvxopt.ENGINE,
+        mosek.ENGINE,
+    )
+}
+
+#: The seconds for one step up to which a second solver is asked to better an inaccurate answer.
+CHEAP_STEP = 1.0
+
+
+def ranked(form: ConicForm, time_limit: float | None) -> list[Engine]:
+    """The engines that may be chosen for a program: those that fit, the most suitable first.
+
+    If none fits it is the most suitable alone, which will say how much memory it needs.
+    """
+    candidates = [
+        engine
+        for engine in ENGINES.values()
+        if engine.handicap(form) < math.inf
+        and (time_limit is None or engine.honours_time_limit)
+        and not engine.why_unavailable()
+    ]
+    candidates.sort(key=lambda engine: engine.handicap(form) * engine.work(form))
+    return [engine for engine in candidates if engine.fits(form)] or candidates[:1]
+
+
+def run_suitable(form: ConicForm, time_limit: float | None) -> Point:
+    """The best answer of the ranked engines.
+
+    The next one runs if all before it broke down, or if they were inaccurate and it is cheap.
+    """
+    points: list[Point] = []
+    failures: list[Exception] = []
+    spent = 0.0
+    for engine in ranked(form, time_limit):
+        if points and engine.work(form) >= CHEAP_STEP:
+            continue
+        start = time.perf_counter()
+        try:
+            points.append(engine.run(form, remaining(time_limit, spent)))
+        except (SolverError, SizeLimitError) as error:
+            if isinstance(error, SizeLimitError) and not points:
+                raise
+            failures.append(error)
+            spent += time.perf_counter() - start
+        else:
+            spent += points[-1].seconds
+            if is_final(points[-1], engine.tolerance):
+                break
+        if spent >= (time_limit or math.inf):
+            break
+    if not points:
+        raise failures[0]
+    return replace(best_of(points), seconds=spent)

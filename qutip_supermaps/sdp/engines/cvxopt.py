@@ -1,0 +1,38 @@
+"""CVXOPT, which comes with PICOS. It is slow, and serves as a second opinion."""
+
+import math
+
+from ..conic import ConicForm, Point
+from . import through_picos
+from .engine import Engine
+
+#: PICOS would allow a million. A solve that converges takes a few dozen.
+MOST_ITERATIONS = 200
+#: Two dense copies of the constraints, in doubles.
+BYTES_PER_ENTRY = 16.0
+#: Of forming the Schur complement from those.
+SECONDS_PER_PRODUCT = 1e-10
+
+
+def memory(form: ConicForm) -> float:
+    """The bytes that a solve takes."""
+    return BYTES_PER_ENTRY * form.size * _height(form)
+
+
+def work(form: ConicForm) -> float:
+    """Roughly the seconds of one step."""
+    return SECONDS_PER_PRODUCT * form.size**2 * _height(form)
+
+
+def _height(form: ConicForm) -> int:
+    return len(form.b) + sum(run.count * run.order ** (1 + run.is_matrix) for run in form.cones)
+
+
+def solve(form: ConicForm, time_limit: float | None) -> Point:
+    """CVXOPT's answer."""
+    return through_picos.solve("cvxopt", form, {"max_iterations": MOST_ITERATIONS})
+
+
+ENGINE = Engine(
+    "cvxopt", solve, memory, work, handicap=lambda form: math.inf, honours_time_limit=False
+)

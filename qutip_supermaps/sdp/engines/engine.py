@@ -1,0 +1,47 @@
+"""What the rest of the package knows about a solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from ...limits import check_size, size_limits
+from ..conic import TOLERANCE, ConicForm, Point
+from .rescaling import solve_rescaled
+
+#: The coordinates of a block up to which it counts as small: a real one of order 13.
+SMALL_BLOCK = 100
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A solver of conic forms, with its own estimates of what one costs it."""
+
+    name: str
+    #: Its raw answer, within a time limit if one is given.
+    solve: Callable[[ConicForm, float | None], Point]
+    #: The bytes that a solve takes.
+    memory: Callable[[ConicForm], float]
+    #: Roughly the seconds of one step of an interior-point method, or a like share of the solve.
+    work: Callable[[ConicForm], float]
+    #: The factor on its work when the default is chosen: 0 puts it first, and infinity never.
+    handicap: Callable[[ConicForm], float] = lambda form: 1.0
+    #: The inaccuracy up to which its answer counts as optimal.
+    tolerance: float = TOLERANCE
+    honours_time_limit: bool = True
+    #: Why it cannot run on this machine, or ``None`` if it can.
+    why_unavailable: Callable[[], str | None] = lambda: None
+
+    def fits(self, form: ConicForm) -> bool:
+        return self.memory(form) <= size_limits.solver_bytes
+
+    def run(self, form: ConicForm, time_limit: float | None) -> Point:
+        """Its answer with the bounds that it shows, however far apart they are."""
+        check_size(
+            "solver_bytes", self.memory(form), f"The solver {self.name} would take {{}} bytes"
+        )
+        point = solve_rescaled(self.solve, form, time_limit, self.tolerance)
+        return replace(point, solver=self.name, tolerance=self.tolerance)
+
+
+def has_small_blocks(form: ConicForm) -> bool:
+    """Whether all of a program's blocks are small."""
+    return all(run.width <= SMALL_BLOCK for run in form.cones if run.is_matrix)

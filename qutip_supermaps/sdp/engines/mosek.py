@@ -1,0 +1,66 @@
+"""MOSEK, the commercial solver, for large blocks where it has a licence."""
+
+import math
+from functools import cache
+
+from ...errors import SolverError
+from ..conic import ConicForm, Point
+from . import through_picos
+from .engine import Engine, has_small_blocks
+
+#: A triangle of the Schur complement and its factor, in doubles.
+BYTES_PER_ENTRY = 8.0
+#: Of a dense factorisation, for each unit of the cube of the order.
+SECONDS_PER_CUBE = 5e-12
+
+
+@cache
+def why_unavailable() -> str | None:
+    """Why MOSEK cannot be used, or ``None`` if it can."""
+    try:
+        import mosek
+    except ImportError:
+        return "it is not installed; install the extra `mosek`"
+    try:
+        with mosek.Env() as environment:
+            environment.checkoutlicense(mosek.feature.pts)
+    except mosek.Error as error:
+        return f"it has no valid licence ({error.errno})"
+    return None
+
+
+def memory(form: ConicForm) -> float:
+    """The bytes that a solve takes. The rows of one block are dense among themselves."""
+    return BYTES_PER_ENTRY * sum(count * order**2 for count, order in _dense_parts(form))
+
+
+def work(form: ConicForm) -> float:
+    """Roughly the seconds of one step."""
+    return SECONDS_PER_CUBE * sum(count * order**3 for count, order in _dense_parts(form))
+
+
+def _dense_parts(form: ConicForm) -> list[tuple[int, int]]:
+    """Their number and order: PICOS gives MOSEK an equality for each entry of each real block."""
+    blocks = [(run.count, run.real_width) for run in form.cones if run.is_matrix]
+    return [(1, len(form.b)), *blocks]
+
+
+def solve(form: ConicForm, time_limit: float | None) -> Point:
+    """MOSEK's answer."""
+    import mosek
+
+    options = {"timelimit": math.ceil(time_limit)} if time_limit else {}
+    try:
+        return through_picos.solve("mosek", form, options)
+    except mosek.MosekException as error:
+        raise SolverError(f"The solver mosek failed: {error}.") from error
+
+
+ENGINE = Engine(
+    "mosek",
+    solve,
+    memory,
+    work,
+    handicap=lambda form: math.inf if has_small_blocks(form) else 0.0,
+    why_unavailable=why_unavailable,
+)
