@@ -1,124 +1,90 @@
-from . import symmetry
-from .applications.petz import PetzRecovery, petz_map, petz_recovery
-from .applications.programmable import ProgrammableMeasurement
-from .dynamics.channels import evolution_channel, noisy_encoding
-from .dynamics.process import ProcessTensor, non_markovianity, process_tensor
-from .errors import AccuracyWarning, FileFormatError, IntegrationError, SizeLimitError, SolverError
-from .export import to_csv, to_latex
-from .limits import size_limits
-from .operators.channels import channel_fidelity, rand_isometry
-from .operators.choi import Choi
-from .operators.instrument import Instrument
-from .operators.linking import link
-from .plots import plot_circuit, plot_merit, plot_walk
-from .programs.certificate import Certificate
-from .programs.verification import InvalidCertificate
-from .protocols.conversion import convert
-from .protocols.converter import converter_comb, converter_instrument
-from .protocols.noise import memory_dephasing, memory_depolarizing
-from .protocols.operation import Operation
-from .protocols.probes import Probe, qubit_probe, qudit_probe
-from .protocols.protocol import Protocol
-from .protocols.trajectories import Samples
-from .protocols.walk import Walk
-from .sdp.backend import ClarabelSolver
-from .sdp.diamond import diamond_norm
-from .sdp.operator_expression import ChoiExpression
-from .sdp.solving import solve
-from .sdp.variables import SupermapVariable, supermap_variable
-from .storage.files import load, save
-from .supermaps.causal import CausalClass, General, Parallel, Sequential
-from .supermaps.comb import Comb
-from .supermaps.superchannel import Superchannel, Superinstrument
-from .supermaps.switch import quantum_switch
-from .sweeps import SweepError, sweep
-from .tasks.ensembles import ChannelDiscrimination, ChannelInversion, Transformation
-from .tasks.isometry import (
-    ErrorDetection,
-    IsometryAdjointation,
-    IsometryInversion,
-    ProbabilisticIsometryInversion,
+from . import symmetry as symmetry
+from .applications.petz import (
+    PetzRecovery as PetzRecovery,
+    petz_map as petz_map,
+    petz_recovery as petz_recovery,
 )
-from .tasks.noisy import NoiseProtection, NoisyInversion
-from .tasks.registry import available_tasks, register_task
-from .tasks.result import Result
-from .tasks.task import Task
-from .tasks.unitary import UnitaryConjugation, UnitaryTransposition
-
-__all__ = [
-    "AccuracyWarning",
-    "CausalClass",
-    "Certificate",
-    "ChannelDiscrimination",
-    "ChannelInversion",
-    "Choi",
-    "ChoiExpression",
-    "ClarabelSolver",
-    "Comb",
-    "ErrorDetection",
-    "FileFormatError",
-    "General",
-    "Instrument",
-    "IntegrationError",
-    "InvalidCertificate",
-    "IsometryAdjointation",
-    "IsometryInversion",
-    "NoiseProtection",
-    "NoisyInversion",
-    "Operation",
-    "Parallel",
-    "PetzRecovery",
-    "ProbabilisticIsometryInversion",
-    "Probe",
-    "ProcessTensor",
-    "ProgrammableMeasurement",
-    "Protocol",
-    "Result",
-    "Samples",
-    "Sequential",
-    "SizeLimitError",
-    "SolverError",
-    "Superchannel",
-    "Superinstrument",
-    "SupermapVariable",
-    "SweepError",
-    "Task",
-    "Transformation",
-    "UnitaryConjugation",
-    "UnitaryTransposition",
-    "Walk",
-    "available_tasks",
-    "channel_fidelity",
-    "convert",
-    "converter_comb",
-    "converter_instrument",
-    "diamond_norm",
-    "evolution_channel",
-    "link",
-    "load",
-    "memory_dephasing",
-    "memory_depolarizing",
-    "noisy_encoding",
-    "non_markovianity",
-    "petz_map",
-    "petz_recovery",
-    "plot_circuit",
-    "plot_merit",
-    "plot_walk",
-    "process_tensor",
-    "quantum_switch",
-    "qubit_probe",
-    "qudit_probe",
-    "rand_isometry",
-    "register_task",
-    "save",
-    "size_limits",
-    "solve",
-    "supermap_variable",
-    "sweep",
-    "symmetry",
-    "to_csv",
-    "to_latex",
-]
+from .applications.programmable import ProgrammableMeasurement as ProgrammableMeasurement
+from .dynamics.channels import (
+    evolution_channel as evolution_channel,
+    noisy_encoding as noisy_encoding,
+)
+from .dynamics.process import (
+    ProcessTensor as ProcessTensor,
+    non_markovianity as non_markovianity,
+    process_tensor as process_tensor,
+)
+from .errors import (
+    AccuracyWarning as AccuracyWarning,
+    FileFormatError as FileFormatError,
+    IntegrationError as IntegrationError,
+    SizeLimitError as SizeLimitError,
+    SolverError as SolverError,
+)
+from .export import to_csv as to_csv, to_latex as to_latex
+from .limits import size_limits as size_limits
+from .operators.channels import channel_fidelity as channel_fidelity, rand_isometry as rand_isometry
+from .operators.choi import Choi as Choi
+from .operators.instrument import Instrument as Instrument
+from .operators.linking import link as link
+from .plots import plot_circuit as plot_circuit, plot_merit as plot_merit, plot_walk as plot_walk
+from .programs.certificate import Certificate as Certificate
+from .programs.verification import InvalidCertificate as InvalidCertificate
+from .protocols.conversion import convert as convert
+from .protocols.converter import (
+    converter_comb as converter_comb,
+    converter_instrument as converter_instrument,
+)
+from .protocols.noise import (
+    memory_dephasing as memory_dephasing,
+    memory_depolarizing as memory_depolarizing,
+)
+from .protocols.operation import Operation as Operation
+from .protocols.probes import Probe as Probe, qubit_probe as qubit_probe, qudit_probe as qudit_probe
+from .protocols.protocol import Protocol as Protocol
+from .protocols.trajectories import Samples as Samples
+from .protocols.walk import Walk as Walk
+from .sdp.backend import ClarabelSolver as ClarabelSolver
+from .sdp.diamond import diamond_norm as diamond_norm
+from .sdp.operator_expression import ChoiExpression as ChoiExpression
+from .sdp.solving import solve as solve
+from .sdp.variables import (
+    SupermapVariable as SupermapVariable,
+    supermap_variable as supermap_variable,
+)
+from .storage.files import load as load, save as save
+from .supermaps.causal import (
+    CausalClass as CausalClass,
+    General as General,
+    Parallel as Parallel,
+    Sequential as Sequential,
+)
+from .supermaps.comb import Comb as Comb
+from .supermaps.nearest import (
+    nearest_channel as nearest_channel,
+    nearest_supermap as nearest_supermap,
+)
+from .supermaps.superchannel import Superchannel as Superchannel, Superinstrument as Superinstrument
+from .supermaps.switch import quantum_switch as quantum_switch
+from .sweeps import SweepError as SweepError, sweep as sweep
+from .tasks.ensembles import (
+    ChannelDiscrimination as ChannelDiscrimination,
+    ChannelInversion as ChannelInversion,
+    Transformation as Transformation,
+)
+from .tasks.isometry import (
+    ErrorDetection as ErrorDetection,
+    IsometryAdjointation as IsometryAdjointation,
+    IsometryInversion as IsometryInversion,
+    ProbabilisticIsometryInversion as ProbabilisticIsometryInversion,
+)
+from .tasks.noisy import NoiseProtection as NoiseProtection, NoisyInversion as NoisyInversion
+from .tasks.registry import available_tasks as available_tasks, register_task as register_task
+from .tasks.result import Result as Result
+from .tasks.task import Task as Task
+from .tasks.unitary import (
+    UnitaryConjugation as UnitaryConjugation,
+    UnitaryTransposition as UnitaryTransposition,
+)
 
 __version__: str

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Set
+from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -12,6 +13,11 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 T = TypeVar("T")
+
+#: A list argument that is longer than this is taken to be endless.
+MOST_ITEMS = 1_000_000
+#: How far from 1 probabilities may sum. It admits those in single precision.
+SUM_TOLERANCE = 1e-6
 
 
 def integer(name: str, value: Any, minimum: int) -> int:
@@ -27,16 +33,24 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
     """``value`` as a finite ``float`` between ``low`` and ``high``."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"`{name}` must be a real number, but got {name}={value!r}.")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
     if not (math.isfinite(number) and low <= number <= high):
         within = f" and in [{low:g}, {high:g}]" if (low, high) != (-math.inf, math.inf) else ""
         raise ValueError(f"`{name}` must be finite{within}, but got {name}={value}.")
     return number
 
 
+def tolerance(name: str, value: Any) -> float:
+    """``value`` as a ``float`` that is not negative. It may be infinite, but not NaN."""
+    return math.inf if isinstance(value, float) and value == math.inf else real(name, value, 0)
+
+
 def boolean(name: str, value: Any) -> bool:
-    """``value`` as a ``bool``. NumPy's, 0 and 1 pass; the text ``"False"`` does not."""
-    if not isinstance(value, np.bool_ | Integral) or value not in (0, 1):
+    """``value`` as a ``bool``. NumPy's, 0, 1 and ``None`` pass; the text ``"False"`` does not."""
+    if not isinstance(value, np.bool_ | Integral | None) or value not in (0, 1, None):
         raise TypeError(f"`{name}` must be True or False, but got {name}={value!r}.")
     return bool(value)
 
@@ -71,7 +85,9 @@ def sequence(name: str, value: Any, of: str) -> list[Any]:
     is_scalar = getattr(value, "shape", None) == ()
     if not isinstance(value, Iterable) or isinstance(value, str | Mapping | Set) or is_scalar:
         raise TypeError(f"`{name}` must be a list of {of}, but got a {type(value).__name__}.")
-    return list(value)
+    if len(items := list(islice(value, MOST_ITEMS + 1))) > MOST_ITEMS:
+        raise ValueError(f"`{name}` must have at most {MOST_ITEMS:,} items, but has more.")
+    return items
 
 
 def seeded(name: str, make: Callable[[Any], T], seed: Any) -> T:
@@ -100,9 +116,10 @@ def distribution(name: str, weights: Any, length: int) -> tuple[float, ...]:
         raise ValueError(f"`{name}` must have length {length}, but has length {len(values)}.")
     if min(values) < 0:
         raise ValueError(f"`{name}` must not be negative, but contains {min(values)}.")
-    if abs(math.fsum(values) - 1) > 1e-9:
-        raise ValueError(f"`{name}` must sum to 1, but the sum is {math.fsum(values):.10g}.")
-    return tuple(values)
+    if abs((total := math.fsum(values)) - 1) > SUM_TOLERANCE:
+        raise ValueError(f"`{name}` must sum to 1, but the sum is {total:.10g}.")
+    # Dividing by rounding errors would change a task, and so its name in a sweep, on each load.
+    return tuple(values if abs(total - 1) <= 1e-9 else (value / total for value in values))
 
 
 def finite_matrix(name: str, value: Any) -> Array:

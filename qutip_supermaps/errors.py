@@ -1,5 +1,7 @@
 """The exceptions and warnings of the package."""
 
+import sys
+
 
 class SolverError(RuntimeError):
     """A solver is unavailable, failed, or stopped too far from the optimum."""
@@ -19,3 +21,14 @@ class IntegrationError(RuntimeError):
 
 class FileFormatError(ValueError):
     """A file is not one that :func:`load` can read."""
+
+
+def outside_package() -> int:
+    """The ``stacklevel`` at which a warning from the calling function points to the user's line."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USER):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+_NOT_THE_USER = (f"{__package__}.", "contextlib")

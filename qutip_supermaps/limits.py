@@ -41,7 +41,7 @@ class SizeLimits:
         names = self.__dataclass_fields__
         if name not in names:
             raise ValueError(f"There is no size limit {name!r}. The limits are {listed(names)}.")
-        if isinstance(value, bool) or not isinstance(value, Real) or not value > 0:  # type: ignore[operator]
+        if isinstance(value, bool) or not isinstance(value, Real) or not value > 0:
             raise ValueError(f"The limit `{name}` must be a positive number, but got {value!r}.")
         super().__setattr__(name, math.inf if value >= HUGE else value)
 

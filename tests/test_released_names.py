@@ -185,6 +185,8 @@ def breaks(released, today):
 def test_the_released_names_still_work():
     lines = RELEASED.read_text(encoding="utf-8").splitlines()
     released = {name: what.strip() for name, _, what in (line.partition(":") for line in lines)}
+    # Its released default counted a solver's noise as rank, which is a wrong result.
+    released["qs.Comb.teeth"] = "(self, *, cutoff)"
     broken = list(breaks(released, todays_names()))
     assert not broken, "\n".join(broken)
 

@@ -1,7 +1,8 @@
 """Maps as arguments: their checks, their fidelity, and random isometries."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import qutip
 
 from ..arguments import Array, seeded
 from ..limits import check_array
-from .choi import Choi, raw_map
-from .qobjs import INPUT_TOLERANCE, isometry_of
+from .choi import Choi, doubt_about, raw_map
+from .misreadings import doubting
+from .qobjs import INPUT_TOLERANCE, isometry_of, repaired_by
 from .wires import Dimension, Wire, Wires, factors_of, names_of, size_of
 
 
@@ -53,9 +55,22 @@ def effect_of(choi: Choi) -> Array:
     return choi.trace_out(*choi.outputs)._dense().T
 
 
-def check_channel(choi: Choi, what: str, *, may_lose: bool = False) -> Choi:
+@contextmanager
+def reading(channel: Any, name: str) -> Iterator[Choi]:
+    """A user's map, as a Choi operator from "in" to "out", for a block that checks it.
+
+    If it looks as if it were in another form, the block's refusal says so, or else a warning does.
+    """
+    choi = as_map(channel, name)
+    with doubting(doubt_about(channel, raw_map(choi, name), name)):
+        yield choi
+
+
+def check_channel(
+    choi: Choi, what: str, *, may_lose: bool = False, repair: str = "`nearest_channel`"
+) -> Choi:
     """Refuse a map that is no channel. With ``may_lose``, the trace may decrease."""
-    try:
+    with repaired_by(repair):
         choi._positive_factor(what)
         excess = np.linalg.eigvalsh(effect_of(choi)) - 1
         if may_lose and excess[-1] > INPUT_TOLERANCE:
@@ -64,38 +79,19 @@ def check_channel(choi: Choi, what: str, *, may_lose: bool = False) -> Choi:
             raise ValueError(
                 f"{what} must be a channel, but is not trace preserving, by {worst:.3g}."
             )
-    except ValueError as error:
-        raise ValueError(f"{error}{mislabelling_hint(choi)}") from None
     return choi
 
 
 def as_channel(channel: Any, name: str, *, may_lose: bool = False) -> Choi:
     """A checked channel, as a Choi operator from "in" to "out"."""
-    return check_channel(as_map(channel, name), f"`{name}`", may_lose=may_lose)
+    with reading(channel, name) as choi:
+        return check_channel(choi, f"`{name}`", may_lose=may_lose)
 
 
 def read_isometry(value: Any, name: str) -> Array:
     """The matrix of a checked isometry, given as any form of a channel."""
-    return isometry_of(raw_map(value, name), name)
-
-
-def mislabelling_hint(choi: Choi) -> str:
-    """A sentence for an error, if the matrix is trace preserving only with its dims exchanged."""
-    d, D = sizes(choi)
-    if d == D or choi._matrix is None:
-        return ""
-    if _preserves_trace(choi._matrix, d, D) or not _preserves_trace(choi._matrix, D, d):
-        return ""
-    return (
-        f" Read as a map from {D} to {d} dimensions it is trace preserving, so its dims look "
-        "mislabelled, as QuTiP's `kraus_to_choi` and `kraus_to_super` leave them for rectangular "
-        "operators. Pass the list of Kraus operators instead."
-    )
-
-
-def _preserves_trace(matrix: Array, d: int, D: int) -> bool:
-    marginal = np.einsum("iaja", matrix.reshape(d, D, d, D))
-    return bool(np.abs(marginal - np.eye(d)).max() <= INPUT_TOLERANCE)
+    with reading(value, name) as choi:
+        return isometry_of(raw_map(choi, name), name)
 
 
 def same_sizes(a: Choi, b: Choi) -> None:

@@ -9,9 +9,12 @@ from typing import Any, Self
 import numpy as np
 import qutip
 
-from ..arguments import Array, finite_matrix, listed, sequence
+from ..arguments import Array, choice, listed, sequence, tolerance
 from ..limits import check_array
-from .qobjs import RawMap, positive_factor, read_map, read_operator, superoperator
+from .forms import FORMS, Form
+from .misreadings import doubting, misnamed_form, misreading
+from .qiskit import from_qiskit
+from .qobjs import RawMap, positive_factor, read_map, read_matrix, read_operator, superoperator
 from .wires import (
     Dimension,
     Wire,
@@ -19,6 +22,7 @@ from .wires import (
     Wires,
     arranged,
     dims_of,
+    factors_of,
     make_wires,
     names_of,
     size_of,
@@ -34,12 +38,15 @@ class Choi(Wired):
         The operator on the inputs and then the outputs, in the order given.
     inputs, outputs
         Each wire's name and dimension. A dimension is an integer or a list of factors.
+    order
+        The names of all the wires in the order that the matrix has them, if that is another one.
+        Published supermaps are mostly in the order of time.
 
     Examples
     --------
     >>> flip = qs.Choi.from_channel(qt.sigmax(), inputs="A", outputs="B")
     >>> flip
-    Choi({'A': 2} → {'B': 2}, 4 × 4, trace 2)
+    Choi({'A': 2} -> {'B': 2}, 4 × 4, trace 2)
     >>> zero = qs.Choi.from_state(qt.basis(2, 0), outputs="A")
     >>> qs.link(zero, flip).to_qobj() == qt.fock_dm(2, 1)
     True
@@ -48,6 +55,8 @@ class Choi(Wired):
     # A positive operator of low rank is kept as a factor R, and R R† is built on request.
     _matrix: Array | None
     _factor: Array | None
+    # Whether the matrix is a user's own, unchanged, and so might be in another convention.
+    _is_as_given = False
     __array_ufunc__ = None
 
     def __init__(
@@ -55,19 +64,24 @@ class Choi(Wired):
         matrix: Any,
         inputs: Mapping[str, Dimension] | None = None,
         outputs: Mapping[str, Dimension] | None = None,
+        order: Sequence[str] | None = None,
     ) -> None:
+        matrix = from_qiskit(matrix, "matrix")
         if isinstance(matrix, qutip.Qobj) and (matrix.issuper or "operator-" in matrix.type):
             raise TypeError(
                 "`matrix` must be a plain operator, but is a superoperator. "
                 "Use `Choi.from_channel` for a channel."
             )
-        wires, array = make_wires(inputs, outputs), finite_matrix("matrix", matrix)
+        wires, array = make_wires(inputs, outputs), read_matrix(matrix, "matrix")
         if array.shape != (size_of(wires),) * 2:
             raise ValueError(
                 f"`matrix` must have shape {(size_of(wires),) * 2} for the wires "
                 f"{listed(names_of(wires))}, but has shape {array.shape}."
             )
-        vars(self).update(_wires=wires, _matrix=array, _factor=None)
+        given = Choi._of(wires, array)
+        if order is not None:
+            given = Choi._of(given._in_order(order), array)._reordered(wires)
+        vars(self).update(vars(given), _is_as_given=True)
 
     @classmethod
     def _of(cls, wires: Wires, matrix: Array | None = None, factor: Array | None = None) -> Self:
@@ -87,6 +101,56 @@ class Choi(Wired):
         A list of names splits a side along the channel's ``dims``.
         """
         raw = raw_map(channel, "channel")
+        with doubting(doubt_about(channel, raw, "channel")):
+            return cls._of_raw(raw, inputs, outputs)
+
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        form: str,
+        dims: tuple[Dimension, Dimension] | None = None,
+        inputs: str | Sequence[str] = "A",
+        outputs: str | Sequence[str] = "B",
+    ) -> Self:
+        """The Choi operator of a linear map that is given as one bare matrix.
+
+        Parameters
+        ----------
+        matrix : array or Qobj
+            The map's matrix. A ``Qobj``'s dims and superrep play no part.
+        form : str
+            ``"choi"``, ``"choi-output-first"``, ``"choi-state"`` (trace 1), ``"superoperator"``
+            (columns stacked), ``"superoperator-rows"``, ``"ptm"`` or ``"chi"``. The last two are
+            the textbook ones, with the Paulis I, X, Y, Z.
+        dims : pair, optional
+            The dimensions of the input and of the output, each an integer or a list of factors.
+            It may be left out where they are equal, or where the shape tells them.
+        inputs, outputs : str or list of str
+            The wires' names, as for :meth:`from_channel`.
+
+        Examples
+        --------
+        >>> flip = qs.Choi.from_matrix(qt.qdiags([1, 1, -1, -1]), "ptm")
+        >>> flip.isclose(qs.Choi.from_channel(qt.sigmax()))
+        True
+        """
+        chosen = choice("form", form, FORMS)
+        if from_qiskit(matrix, "matrix") is not matrix:
+            raise TypeError("`matrix` must be an array. `from_channel` reads Qiskit's objects.")
+        array = read_matrix(matrix, "matrix")
+        into, out = _dims_in_form(chosen, array.shape, dims)
+        d, D = math.prod(into), math.prod(out)
+        raw = RawMap(into, out, chosen.to_choi(array, d, D))
+        with doubting(doubt := misnamed_form(array, form.lower(), raw, dims is not None)):
+            choi = cls._of_raw(raw, inputs, outputs)
+        vars(choi).update(_is_as_given=form.lower() == "choi" and not doubt)
+        return choi
+
+    @classmethod
+    def _of_raw(
+        cls, raw: RawMap, inputs: str | Sequence[str], outputs: str | Sequence[str]
+    ) -> Self:
         wires = _split("inputs", inputs, raw.inputs) + _split("outputs", outputs, raw.outputs)
         return cls._of(arranged(wires), raw.matrix, raw.factor)
 
@@ -104,14 +168,18 @@ class Choi(Wired):
 
     def full(self, order: Sequence[str] | None = None) -> Array:
         """A copy of the matrix, with the wires in the given order."""
-        names = names_of(self._wires)
         if order is None:
             return self._dense().copy()
-        order = sequence("order", order, "wire names")
-        if len(self._named(order)) != len(names):
-            raise ValueError(f"`order` must list all of {listed(names)}, but got {order!r}.")
-        index = self._positions(order)
+        index = self._positions(names_of(self._in_order(order)))
         return self._dense()[np.ix_(index, index)]
+
+    def _in_order(self, order: Sequence[str]) -> Wires:
+        """The wires as the argument `order` lists them."""
+        wires = self._named(order := sequence("order", order, "wire names"))
+        if len(wires) != len(self._wires):
+            names = listed(names_of(self._wires))
+            raise ValueError(f"`order` must list all of {names}, but got {order!r}.")
+        return wires
 
     def to_qobj(self) -> qutip.Qobj:
         """The superoperator; a density matrix without inputs, and an effect without outputs."""
@@ -141,12 +209,15 @@ class Choi(Wired):
 
     def relabel(self, mapping: Mapping[str, str]) -> "Choi":
         """The same operator, with wires renamed from the keys to the values."""
-        return Choi._of(self._relabelled(mapping), self._matrix, self._factor)
+        relabelled = Choi._of(self._relabelled(mapping))
+        vars(relabelled).update(vars(self) | {"_wires": relabelled._wires})
+        return relabelled
 
     def isclose(self, other: "Choi", *, atol: float = 1e-8) -> bool:
         """Whether the other has the same wires, in any order, and entries within ``atol``."""
         if not isinstance(other, Choi):
             raise TypeError(f"`other` must be a Choi, but got {type(other).__name__}.")
+        atol = tolerance("atol", atol)
         return self._has_wires_of(other) and bool(np.abs((self - other)._dense()).max() <= atol)
 
     def __add__(self, other: Any) -> "Choi":
@@ -243,6 +314,40 @@ def raw_map(channel: Any, name: str) -> RawMap:
         return read_map(channel, name)
     inputs, outputs = dims_of(channel._side(True)), dims_of(channel._side(False))
     return RawMap(inputs, outputs, channel._matrix, channel._factor)
+
+
+def doubt_about(channel: Any, raw: RawMap, name: str) -> str:
+    """Why a map that was read as ``raw`` looks as if it were meant otherwise; or nothing."""
+    if isinstance(channel, Choi):
+        return misreading(channel, raw, name) if channel._is_as_given else ""
+    # Operations, and Qiskit's objects, say what they are.
+    says_its_form = hasattr(channel, "to_choi") or not hasattr(channel, "shape")
+    return "" if says_its_form else misreading(channel, raw, name)
+
+
+def _dims_in_form(form: Form, shape: tuple[int, ...], dims: Any) -> tuple[list[int], list[int]]:
+    """The factors of the input and of the output, from the argument `dims` or from the shape."""
+    possible = form.dimensions(shape)
+    if not possible:
+        need = "dD × dD" if form.kind == "choi" else "D² × d²"
+        raise ValueError(
+            f"As {form.description}, `matrix` must be {need} for a map from d to D dimensions"
+            f"{', on qubits' * form.on_qubits}, but has shape {shape}."
+        )
+    if dims is None:
+        told = [(d, D) for d, D in possible if d == D or form.kind == "transfer"]
+        if not told:
+            raise ValueError(f"`dims` must be given: the shape {shape} fits each of {possible}.")
+        dims = told[0]
+    if not isinstance(dims, list | tuple | np.ndarray) or len(dims) != 2:
+        raise TypeError(f"`dims` must be the pair (input, output), but got dims={dims!r}.")
+    into, out = (list(factors_of("dims", side)) for side in dims)
+    if (math.prod(into), math.prod(out)) not in possible:
+        raise ValueError(
+            f"`dims` must be one of {possible} for {form.description} of shape {shape}, "
+            f"but got dims={dims!r}."
+        )
+    return into, out
 
 
 def _split(side: str, names: str | Sequence[str], dims: list[int]) -> Wires:

@@ -3,12 +3,18 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, Self
 
+import numpy as np
 import qutip
 
-from ..arguments import listed, of_outcome
+from ..arguments import listed, of_outcome, within_range
 from .channels import as_map, check_channel, effect_of, in_one_order, same_sizes, sizes
-from .choi import Choi
+from .choi import Choi, raw_map
+from .misreadings import doubting, misread_outcomes, misreading
+from .qiskit import from_qiskit
+from .qobjs import COMPOUND_TOLERANCE, is_bare_matrix, read_matrix, read_state, repaired_by
 from .wires import dims_of
+
+_REPAIR = "`nearest_supermap({outcome: choi}, slots=[])()`"
 
 
 class Instrument(Mapping[Hashable, qutip.Qobj]):
@@ -27,10 +33,27 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
         maps = maps._maps if isinstance(maps, Instrument) else maps
         pairs = zip(maps, in_one_order(maps.values()), strict=True)
         self._maps: dict[Hashable, Choi] = {a: as_map(item, f"maps[{a!r}]") for a, item in pairs}
-        for outcome, choi in self._maps.items():
+        for choi in self._maps.values():
             same_sizes(next(iter(self._maps.values())), choi)
-            choi._positive_factor(f"The map of outcome {outcome!r}")
-        check_channel(self._total(), "The sum over the outcomes", may_lose=True)
+        with doubting(self._doubt(maps)):
+            with repaired_by(_REPAIR):
+                for outcome, choi in self._maps.items():
+                    choi._positive_factor(f"The map of outcome {outcome!r}")
+            check_channel(self._total(), "The sum over the outcomes", may_lose=True, repair=_REPAIR)
+
+    def _doubt(self, given: Mapping[Hashable, Any]) -> str:
+        """Why the maps look as if they were meant otherwise. Only their sum can be a channel."""
+        items = [from_qiskit(item, "maps") for item in given.values()]
+        if all(is_bare_matrix(item) for item in items):
+            return misread_outcomes([read_matrix(item, "maps") for item in items])
+        total = self._total()
+        if all(isinstance(item, qutip.Qobj) for item in items) and _are_alike(items):
+            summed = sum(item.full() for item in items)
+            like = qutip.Qobj(summed, dims=items[0].dims, superrep=items[0].superrep)
+            return misreading(like, raw_map(total, "maps"), "maps")
+        if all(isinstance(item, Choi) and item._is_as_given for item in items):
+            return misreading(total, raw_map(total, "maps"), "maps")
+        return ""
 
     @classmethod
     def _of(cls, maps: Mapping[Hashable, Choi]) -> Self:
@@ -62,7 +85,43 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
             for outcome, choi in self._maps.items()
         }
 
+    def probabilities(self, state: Any = None) -> dict[Hashable, float]:
+        """Each outcome's probability. They sum to less than 1 if the instrument loses trace.
+
+        Parameters
+        ----------
+        state : Qobj or array, optional
+            The input: a ket or a density matrix. Leave it out if the instrument has no input.
+
+        Examples
+        --------
+        >>> measure = qs.Instrument({"up": qt.fock_dm(2, 0), "down": qt.fock_dm(2, 1)})
+        >>> measure.probabilities(qt.basis(2, 1))
+        {'up': 0.0, 'down': 1.0}
+        """
+        size = sizes(next(iter(self._maps.values())))[0]
+        if state is None and size > 1:
+            raise ValueError(f"`state` must be given, since the input has dimension {size}.")
+        rho = read_state(np.eye(1) if state is None else state, "state")[0]
+        if len(rho) != size:
+            raise ValueError(f"`state` must have dimension {size}, but has dimension {len(rho)}.")
+        return {
+            outcome: within_range(
+                f"The probability of {outcome!r}",
+                float(np.trace(effect_of(choi) @ rho).real),
+                0,
+                1,
+                COMPOUND_TOLERANCE,
+            )
+            for outcome, choi in self._maps.items()
+        }
+
     def __repr__(self) -> str:
         return "Instrument(outcomes {}, from {} to {} dimensions)".format(
             listed(self), *sizes(next(iter(self._maps.values())))
         )
+
+
+def _are_alike(maps: list[qutip.Qobj]) -> bool:
+    """Whether they are superoperators in one representation, so that their matrices add."""
+    return all(item.issuper and item.superrep == maps[0].superrep for item in maps)

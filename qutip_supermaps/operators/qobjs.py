@@ -5,6 +5,8 @@ QuTiP's own conversions fail on rectangular maps, so only plain reshaping is use
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +14,20 @@ import numpy as np
 import qutip
 
 from ..arguments import Array, finite_matrix
-from ..errors import AccuracyWarning
+from ..errors import AccuracyWarning, outside_package
 from ..limits import check_array
+from .forms import FORMS
+from .qiskit import from_qiskit
 
 #: How far an input may be from a channel or a state. QuTiP's solvers, at their default
 #: tolerances, stay within this.
 INPUT_TOLERANCE = 2e-4
+#: How far a probability or a fidelity may leave [0, 1], when several such inputs went into it.
+COMPOUND_TOLERANCE = 10 * INPUT_TOLERANCE
+#: Eigenvalues below this share of the largest are rounding errors.
+ROUNDING = 1e-13
+#: Eigenvalues below this share of the largest may be the error of an integrator or a solver.
+DOUBTFUL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -30,12 +40,30 @@ class RawMap:
     factor: Array | None = None
 
 
+@contextmanager
+def repaired_by(function: str) -> Iterator[None]:
+    """Let the block's refusal of some data name the function that repairs them."""
+    try:
+        yield
+    except ValueError as error:
+        advice = f"If that is noise in the data, {function} gives the nearest valid one."
+        raise ValueError(f"{error} {advice}") from None
+
+
+def read_matrix(value: Any, name: str) -> Array:
+    """A checked dense copy of a matrix, unless that would be too large."""
+    value = from_qiskit(value, name)
+    check_array(math.prod(getattr(value, "shape", ())), f"`{name}` as a dense matrix")
+    return finite_matrix(name, value)
+
+
 def read_map(channel: Any, name: str) -> RawMap:
     """A superoperator in any representation, an operator, or a list of Kraus operators."""
-    if isinstance(channel, qutip.Qobj) and _is_superoperator(channel):
+    channel = from_qiskit(channel, name)
+    if isinstance(channel, qutip.Qobj) and is_superoperator(channel):
         return _read_superoperator(channel, name)
     many = isinstance(channel, list | tuple) or getattr(channel, "ndim", 2) == 3
-    operators = list(channel) if many else [channel]
+    operators = [from_qiskit(K, name) for K in channel] if many else [channel]
     if not operators:
         raise ValueError(f"`{name}` must have at least one Kraus operator, but the list is empty.")
     for operator in operators:
@@ -45,12 +73,13 @@ def read_map(channel: Any, name: str) -> RawMap:
                 f"operators or a Choi. It {'contains' if many else 'is'} a "
                 f"{type(operator).__name__}."
             )
-        if isinstance(operator, qutip.Qobj) and _is_superoperator(operator):
+        if isinstance(operator, qutip.Qobj) and is_superoperator(operator):
             raise TypeError(
                 f"`{name}` is a list, so it must hold one channel's Kraus operators, but it holds "
                 "a superoperator. Pass several calls as separate arguments."
             )
-    check_array(len(operators) * math.prod(operators[0].shape), f"The Kraus operators of `{name}`")
+    entries = sum(math.prod(operator.shape) for operator in operators)
+    check_array(entries, f"The Kraus operators of `{name}`")
     kraus = [finite_matrix(name, operator) for operator in operators]
     shapes = sorted({matrix.shape for matrix in kraus})
     if len(shapes) > 1:
@@ -81,8 +110,16 @@ def superoperator_dims(superoperator: Any, name: str) -> list[list[list[int]]]:
     return sides
 
 
-def _is_superoperator(qobj: qutip.Qobj) -> bool:
+def is_superoperator(qobj: qutip.Qobj) -> bool:
+    """Whether it acts on operators. QuTiP's own test misses maps to or from one dimension."""
     return any(isinstance(side[0], list) for side in qobj.dims)
+
+
+def is_bare_matrix(value: Any) -> bool:
+    """Whether it is an array or a plain operator, which says nothing of being a map."""
+    if isinstance(value, qutip.Qobj):
+        return not is_superoperator(value)
+    return len(getattr(value, "shape", ())) == 2
 
 
 def _read_superoperator(channel: qutip.Qobj, name: str) -> RawMap:
@@ -93,7 +130,8 @@ def _read_superoperator(channel: qutip.Qobj, name: str) -> RawMap:
         # Pauli transfer matrices differ in the sign of Y, so only the user can convert one.
         raise ValueError(
             f"`{name}` must have the superrep 'super', 'choi' or 'chi', but has "
-            f"{channel.superrep!r}. Convert it to 'super' in the convention that made it."
+            f"{channel.superrep!r}. Convert it to 'super' in the convention that made it, or use "
+            "`Choi.from_matrix(matrix, 'ptm')` if that is the textbook one."
         )
     matrix = finite_matrix(name, channel)
     left, right = superoperator_dims(channel, name)
@@ -102,8 +140,7 @@ def _read_superoperator(channel: qutip.Qobj, name: str) -> RawMap:
     sizes = [math.prod(dims) for dims in (*left, *right)]
     if sizes[0] != sizes[1] or sizes[2] != sizes[3]:
         raise ValueError(f"`{name}` must act on square matrices, but has dims {channel.dims}.")
-    choi = matrix.reshape(sizes).transpose(3, 1, 2, 0)
-    return RawMap(right[0], left[0], choi.reshape(sizes[0] * sizes[2], -1))
+    return RawMap(right[0], left[0], FORMS["superoperator"].to_choi(matrix, sizes[2], sizes[0]))
 
 
 def superoperator(choi: Array, inputs: list[int], outputs: list[int]) -> qutip.Qobj:
@@ -117,12 +154,14 @@ def superoperator(choi: Array, inputs: list[int], outputs: list[int]) -> qutip.Q
 
 def read_operator(value: Any, name: str) -> tuple[Array, list[int]]:
     """A square matrix and its dims. A ket or a 1-D array stands for its projector."""
-    if isinstance(value, qutip.Qobj) and _is_superoperator(value):
+    value = from_qiskit(value, name)
+    if isinstance(value, qutip.Qobj) and is_superoperator(value):
         raise TypeError(f"`{name}` must be a ket or an operator, but is of type {value.type!r}.")
     if isinstance(value, np.ndarray) and value.ndim == 1:
         value = value[:, None]
-    matrix = finite_matrix(name, value)
+    matrix = read_matrix(value, name)
     if matrix.shape[1] == 1 and len(matrix) > 1:
+        check_array(len(matrix) ** 2, f"The projector on `{name}`")
         matrix = matrix @ matrix.conj().T
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"`{name}` must be a ket or a square matrix, but is {matrix.shape}.")
@@ -132,9 +171,10 @@ def read_operator(value: Any, name: str) -> tuple[Array, list[int]]:
 def read_state(value: Any, name: str) -> tuple[Array, list[int]]:
     """A checked density matrix and its dims."""
     matrix, dims = read_operator(value, name)
-    positive_factor(matrix, f"`{name}` must be a state, and so positive")
-    if abs(np.trace(matrix) - 1) > INPUT_TOLERANCE:
-        raise ValueError(f"`{name}` must have trace 1, but has {np.trace(matrix).real:.6g}.")
+    with repaired_by("`nearest_channel(Choi.from_state(state))`"):
+        positive_factor(matrix, f"`{name}` must be a state, and so positive")
+        if abs(np.trace(matrix) - 1) > INPUT_TOLERANCE:
+            raise ValueError(f"`{name}` must have trace 1, but has {np.trace(matrix).real:.6g}.")
     return matrix, dims
 
 
@@ -149,13 +189,18 @@ def isometry_of(raw: RawMap, name: str) -> Array:
             f"`{name}` must be an isometry, but has {factor.shape[1]} Kraus operators."
         )
     V = factor.reshape(math.prod(raw.inputs), -1).T
+    if len(V) < V.shape[1]:
+        raise ValueError(f"`{name}` must be an isometry, but has the wide shape {V.shape}.")
     deviation = np.linalg.norm(V.conj().T @ V - np.eye(V.shape[1]), 2)
     if deviation > INPUT_TOLERANCE:
-        raise ValueError(f"`{name}` must be an isometry, but V†V is {deviation:.3g} away from 1.")
+        with repaired_by("`scipy.linalg.polar(V)[0]`"):
+            raise ValueError(
+                f"`{name}` must be an isometry, but V†V is {deviation:.3g} away from 1."
+            )
     return V
 
 
-def positive_factor(matrix: Array, requirement: str, cutoff: float = 1e-13) -> Array:
+def positive_factor(matrix: Array, requirement: str, cutoff: float = ROUNDING) -> Array:
     """R with R R† = matrix, without the eigenvalues below ``cutoff`` times the largest."""
     scale = max(1.0, float(np.abs(matrix).max()))
     skew = np.abs(matrix - matrix.conj().T).max()
@@ -175,10 +220,11 @@ def warn_of_doubtful_rank(eigenvalues: Array, cutoff: float, what: str, advice: 
     It is for results that depend on a rank, and so jump when noise makes a zero positive.
     """
     shares = eigenvalues / max(eigenvalues.max(), 1e-300)
-    if len(doubtful := shares[(shares > cutoff) & (shares < 1e-5)]):
+    if len(doubtful := shares[(shares > cutoff) & (shares < DOUBTFUL)]):
         warnings.warn(
             f"{what} has an eigenvalue of {doubtful.max():.1e} times its largest. It counts "
-            f"in the rank, on which the result rests, but may be an integrator's error. {advice}",
+            "in the rank, on which the result rests, but may be a solver's or an integrator's "
+            f"error. {advice}",
             AccuracyWarning,
-            stacklevel=2,
+            stacklevel=outside_package(),
         )

@@ -134,7 +134,7 @@ class Wired:
         return ours == theirs
 
     def _signature(self) -> str:
-        return f"{dict(self.inputs)} → {dict(self.outputs)}"
+        return f"{dict(self.inputs)} -> {dict(self.outputs)}"
 
     def _linked(self, constants: Sequence[Any], wires: Wires) -> Any:
         """The link product of an operator-valued expression with constants, on these wires."""

@@ -1,5 +1,6 @@
 """Protocols that are circuits: explicit operations around the calls, and their simulation."""
 
+import copy
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial, reduce
@@ -38,6 +39,9 @@ class Circuit(Protocol):
     ``delayed`` says that the first operation of a parallel circuit leaves the input alone, as the
     last factor of its memory.
     """
+
+    #: Whether it is known to do alike on every isometry, as the circuit of a walk does.
+    _is_covariant = False
 
     def __init__(
         self,
@@ -216,9 +220,9 @@ class Circuit(Protocol):
         return self._with_endings(Layout(wires, layout.slots), endings)
 
     def _with_endings(self, layout: Layout, endings: Mapping[Hashable, Operation]) -> "Circuit":
-        return Circuit(
-            layout, self._operations, endings, parallel=self._parallel, delayed=self._delayed
-        )
+        circuit = copy.copy(self)
+        circuit._layout, circuit._endings = layout, dict(endings)
+        return circuit
 
     def __repr__(self) -> str:
         resources = self.resources

@@ -6,17 +6,57 @@ from functools import partial
 import numpy as np
 
 from ..arguments import Array
-from ..operators.qobjs import positive_factor
-from ..supermaps.causal import CausalClass
-from ..supermaps.superchannel import Superinstrument, repaired
-from ..supermaps.teeth import isometries
+from ..operators.qobjs import INPUT_TOLERANCE, ROUNDING, positive_factor
+from ..supermaps.causal import CausalClass, General, Parallel, Sequential
+from ..supermaps.comb import Comb
+from ..supermaps.superchannel import Superchannel, Superinstrument, repaired
+from ..supermaps.teeth import SOLVER_CUTOFF, isometries, noise_floor
 from .circuit import Circuit
 from .operation import Operation
-from .protocol import IndefiniteProtocol, Protocol
+from .protocol import IndefiniteProtocol, Protocol, protocol_of
 from .stage import Stage
 
-#: Below this share of the largest eigenvalue, what a solver leaves is not worth any memory.
-SOLVER_CUTOFF = 1e-9
+#: A supermap this near to the parallel ones is run as one.
+PARALLEL_TOLERANCE = 1e-7
+
+
+@protocol_of.register(Superchannel)
+@protocol_of.register(Superinstrument)
+def _protocol_of_supermap(
+    supermap: Superchannel | Superinstrument, cls: CausalClass | None
+) -> Protocol:
+    if isinstance(supermap, Comb) and cls in (None, Sequential) and supermap._has_channel_teeth():
+        return _circuit_of_teeth(supermap)
+    cls = cls or _least_class(supermap)
+    supermap._require(cls, f"{cls} strategy")
+    if isinstance(supermap, Superchannel):
+        supermap = Superinstrument._of({"S": supermap.choi}, supermap.slots)
+    if cls.circuit is None:
+        return IndefiniteProtocol(supermap)
+    cutoff = noise_floor(np.linalg.eigvalsh(supermap._total()._dense()))
+    return circuit_of(supermap, parallel=cls.circuit == "parallel", cutoff=cutoff)
+
+
+def _least_class(supermap: Superchannel | Superinstrument) -> CausalClass:
+    if len(supermap.slots) > 1 and supermap.belongs_to(Parallel, atol=PARALLEL_TOLERANCE):
+        return Parallel
+    return Sequential if supermap.belongs_to(Sequential, atol=INPUT_TOLERANCE) else General
+
+
+def _circuit_of_teeth(comb: Comb) -> Circuit:
+    """The comb's own teeth and memory. Its Choi operator is never built."""
+    teeth, operations = comb._calls(), []
+    for k, tooth in enumerate(teeth):
+        before, inputs, after, outputs = tooth.shape
+        kraus = list(tooth.kraus().reshape(before * inputs, after * outputs, -1).T)
+        operations.append(
+            Operation(
+                [before, inputs] if k else [inputs],
+                [after, outputs] if k < len(teeth) - 1 else [outputs],
+                partial(list, [Stage.of(kraus, fan_out=len(kraus))]),
+            )
+        )
+    return Circuit(comb._layout, operations[:-1], {"S": operations[-1]})
 
 
 def protocol_of_solution(rough: Superinstrument, cls: CausalClass) -> Protocol:
@@ -26,7 +66,7 @@ def protocol_of_solution(rough: Superinstrument, cls: CausalClass) -> Protocol:
     return circuit_of(rough, parallel=cls.circuit == "parallel", cutoff=SOLVER_CUTOFF)
 
 
-def circuit_of(supermap: Superinstrument, *, parallel: bool, cutoff: float = 1e-13) -> Circuit:
+def circuit_of(supermap: Superinstrument, *, parallel: bool, cutoff: float = ROUNDING) -> Circuit:
     """Isometric teeth, the last of which also reads the outcome."""
     layout = supermap._layout
     steps = layout.parallel_steps if parallel else layout.steps

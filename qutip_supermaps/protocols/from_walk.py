@@ -58,12 +58,15 @@ def circuit_of_walk(walk: Walk, D: int, goal: Goal) -> Circuit:
     check_circuit(walk.d, D, walk.n, sum(map(len, walk.masses.values())))
     shares = last_shares(walk.masses[walk.n], walk.d, goal)
     if walk.steps is None:
-        return _parallel(walk, D, goal, shares)
-    rounds = [
-        _round(step, walk.masses[t], walk.masses[t + 1], walk.d)
-        for t, step in enumerate(walk.steps)
-    ]
-    return sequential_circuit(walk.d, D, rounds, goal, shares)
+        circuit = _parallel(walk, D, goal, shares)
+    else:
+        rounds = [
+            _round(step, walk.masses[t], walk.masses[t + 1], walk.d)
+            for t, step in enumerate(walk.steps)
+        ]
+        circuit = sequential_circuit(walk.d, D, rounds, goal, shares)
+    circuit._is_covariant = True
+    return circuit
 
 
 def _round(step: Step, before: Masses, after: Masses, d: int) -> Round:

@@ -81,7 +81,7 @@ class Operation:
         return Operation, (*self._dims, partial(tuple, self._stages))
 
     def __repr__(self) -> str:
-        return f"Operation({self.input_dims} → {self.output_dims})"
+        return f"Operation({self.input_dims} -> {self.output_dims})"
 
 
 def fused(stages: Sequence[Stage]) -> Stage:

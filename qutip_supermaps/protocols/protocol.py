@@ -4,6 +4,7 @@ import html
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any
 
 from ..arguments import listed
@@ -12,9 +13,9 @@ from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.wires import Wire, dims_of, size_of
 from ..supermaps.calls import has_memory
-from ..supermaps.causal import CausalClass, General
+from ..supermaps.causal import CausalClass, General, causal_class
 from ..supermaps.layout import Layout
-from ..supermaps.superchannel import Superinstrument
+from ..supermaps.superchannel import Superchannel, Superinstrument
 from .trajectories import Samples
 
 
@@ -48,6 +49,29 @@ class Protocol(ABC):
     _layout: Layout
     #: The least of the three classes that the protocol's form puts it in.
     causal_class: CausalClass
+
+    @staticmethod
+    def from_supermap(
+        supermap: Superchannel | Superinstrument, cls: CausalClass | str | None = None
+    ) -> "Protocol":
+        """A comb or a superinstrument of your own, as a protocol.
+
+        Parameters
+        ----------
+        supermap : Comb, Superchannel or Superinstrument
+            One without outcomes gets the outcome ``"S"``. A comb that was made from teeth keeps
+            those and their memory; any other gets isometric teeth.
+        cls : CausalClass or str, optional
+            The class to run it in. By default, the least one that it belongs to.
+
+        Examples
+        --------
+        >>> flips = [qs.Choi.from_channel(qt.sigmay(), *wires) for wires in ("PI", "OF")]
+        >>> protocol = qs.Protocol.from_supermap(qs.Comb.from_teeth(flips, slots=[("I", "O")]))
+        >>> protocol.sample(qt.sigmax(), qt.basis(2, 0), ntraj=10).probabilities
+        {'S': 1.0}
+        """
+        return protocol_of(supermap, None if cls is None else causal_class(cls))
 
     @property
     def n(self) -> int:
@@ -155,6 +179,15 @@ class Protocol(ABC):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+@singledispatch
+def protocol_of(supermap: Any, cls: CausalClass | None) -> Protocol:
+    """The protocol of a supermap. Circuits build on this module, so they register themselves."""
+    raise TypeError(
+        "`supermap` must be a Comb, a Superchannel or a Superinstrument, "
+        f"but got {type(supermap).__name__}."
+    )
 
 
 class IndefiniteProtocol(Protocol):

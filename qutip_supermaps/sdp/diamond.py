@@ -1,15 +1,13 @@
 """The diamond norm, for any two dimensions."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import picos
 
 from ..arguments import Array
-from ..errors import AccuracyWarning
-from ..operators.channels import as_map, in_one_order, mislabelling_hint, same_sizes, sizes
+from ..operators.channels import in_one_order, reading, same_sizes, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..supermaps.causal import Sequential
@@ -78,8 +76,6 @@ def _best_bias(J: Array, d: int, D: int, solver: str | None) -> float:
 
 
 def _read(linear_map: Any, name: str) -> Choi:
-    choi = as_map(linear_map, name)
-    check_unknowns(math.prod(sizes(choi)), 2, real=True)
-    if hint := mislabelling_hint(choi):
-        warnings.warn(f"`{name}` is not trace preserving.{hint}", AccuracyWarning, stacklevel=3)
-    return choi
+    with reading(linear_map, name) as choi:
+        check_unknowns(math.prod(sizes(choi)), 2, real=True)
+        return choi

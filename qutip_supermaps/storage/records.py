@@ -33,6 +33,7 @@ from ..supermaps.comb import Comb
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
 from ..tasks.fields import complete_fields, package_fields
+from ..tasks.noisy import NoisyInversion
 from ..tasks.registry import available_tasks
 from ..tasks.result import Result
 from ..tasks.task import Task
@@ -119,6 +120,9 @@ def _task(name: str, arguments: dict[str, Any]) -> Task:
     for field in package_fields(kind) & arguments.keys():
         require_held(field, arguments[field])
         require_channels(field, arguments[field])
+    if issubclass(kind, NoisyInversion) and "noisy_input" in arguments:
+        # A file of version 1 may hold any value here, which was solved as true or false.
+        arguments = arguments | {"noisy_input": bool(arguments["noisy_input"])}
     return kind(**arguments)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arguments import Array
-from ..operators.channels import as_map, check_channel, mislabelling_hint, sizes
+from ..operators.channels import check_channel, reading, sizes
 from ..operators.choi import Choi
 from ..operators.wires import Wired, fresh, names_of
 from .layout import Layout
@@ -83,11 +83,21 @@ def read_channels(channels: Mapping[int, Any], layout: Layout) -> dict[int, Call
     """Checked calls for the slots with these indices."""
     checked: dict[int, Call] = {}
     for k, channel in channels.items():
-        choi = as_map(channel, f"call {k}")
-        _check_shape(sizes(choi), layout, k, f"Call {k}", mislabelling_hint(choi))
-        if id(channel) not in checked:
+        if id(channel) in checked:
+            _check_shape(checked[id(channel)].shape[1::2], layout, k, f"Call {k}")
+            continue
+        with reading(channel, f"call {k}") as choi:
+            _check_shape(sizes(choi), layout, k, f"Call {k}", _bare_matrix_hint(choi, layout, k))
             checked[id(channel)] = Call.plain(check_channel(choi, f"Call {k}", may_lose=True))
     return {k: checked[id(channel)] for k, channel in channels.items()}
+
+
+def _bare_matrix_hint(choi: Choi, layout: Layout, k: int) -> str:
+    """A unitary's superoperator is a unitary too, so only its size gives it away."""
+    d, D = layout.into[k].size, layout.back[k].size
+    if sizes(choi) not in ((d * d, D * D), (d * D, d * D)):
+        return ""
+    return " A bare matrix is one Kraus operator; `Choi.from_matrix` reads the other forms."
 
 
 def _check_shape(shape: Sequence[int], layout: Layout, k: int, what: str, hint: str = "") -> None:

@@ -73,6 +73,10 @@ class CausalClass:
     circuit: Literal["parallel", "sequential"] | None = None
 
     def __post_init__(self) -> None:
+        if self.circuit not in ("parallel", "sequential", None):
+            raise ValueError(
+                f"`circuit` must be 'parallel', 'sequential' or None, but got {self.circuit!r}."
+            )
         if _CLASSES.setdefault(self.name.lower(), self) is not self:
             raise ValueError(f"`name` must be new, but there is a causal class {self.name!r}.")
         _CLASSES.setdefault(self.name.lower()[:3], self)

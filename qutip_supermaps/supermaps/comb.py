@@ -4,17 +4,19 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Self
 
+import numpy as np
+
 from ..arguments import listed, real, sequence
-from ..operators.channels import check_channel
+from ..operators.channels import check_channel, effect_of
 from ..operators.choi import Choi
 from ..operators.linking import link
-from ..operators.qobjs import positive_factor
+from ..operators.qobjs import INPUT_TOLERANCE, ROUNDING, positive_factor, warn_of_doubtful_rank
 from ..operators.wires import Wire, fresh, linked_wires, names_of
 from .calls import Call, plugged
 from .causal import Sequential
 from .layout import Layout, Slots
 from .superchannel import Superchannel, require_choi
-from .teeth import isometries
+from .teeth import isometries, noise_floor
 
 #: The name of a wire that leaves the last tooth and is thrown away.
 DISCARDED = "(discarded)"
@@ -73,6 +75,13 @@ class Comb(Superchannel):
             memory = set(tooth.outputs) - set(outputs)
         return not memory
 
+    def _has_channel_teeth(self) -> bool:
+        """Whether it is kept as teeth, and all of them are channels."""
+        if self._teeth is None or not self._teeth_are_channels:
+            return False
+        effects = map(effect_of, self._teeth)
+        return all(np.abs(E - np.eye(len(E))).max() <= INPUT_TOLERANCE for E in effects)
+
     def _total(self) -> Choi:
         if self._choi is None:
             assert self._teeth is not None
@@ -82,19 +91,33 @@ class Comb(Superchannel):
     def _not_sequential(self) -> None:
         return None
 
-    def teeth(self, *, cutoff: float = 1e-13) -> list[Choi]:
+    def teeth(self, *, cutoff: float | None = None) -> list[Choi]:
         """Isometric teeth, the memory after each being the rank of that marginal.
 
-        The last tooth's memory, if it needs one, is the wire ``"(discarded)"``. Eigenvalues below
-        ``cutoff`` times the largest do not count towards a rank.
+        The last tooth's memory, if it needs one, is the wire ``"(discarded)"``.
+
+        Parameters
+        ----------
+        cutoff : float, optional
+            Eigenvalues below this share of the largest do not count towards a rank. By default,
+            those that a solver or the comb's own errors can explain are left out, and one that
+            remains in doubt gives an :class:`AccuracyWarning`.
         """
         # Slots filled with maps that lose trace leave an operator that isometries cannot give.
         self._require(Sequential, "comb")
-        layout, steps = self._layout, self._layout.steps
-        order = [name for step in steps for side in step for name in side]
+        if cutoff is not None:
+            return self._isometric_teeth(real("cutoff", cutoff, 0, 1))
+        eigenvalues = np.linalg.eigvalsh(self.choi._dense())
+        cutoff = noise_floor(eigenvalues)
+        advice = "Pass a `cutoff` above it if so, and one below it if not."
+        warn_of_doubtful_rank(eigenvalues, cutoff, "The comb", advice)
+        return self._isometric_teeth(cutoff)
+
+    def _isometric_teeth(self, cutoff: float) -> list[Choi]:
+        layout, steps, order = self._layout, self._layout.steps, self._layout.time_order
         factor = positive_factor(self.choi.full(order), "A comb must be positive", cutoff)
         sizes = [(layout.size(inputs), layout.size(outputs)) for inputs, outputs in steps]
-        arrays = isometries(factor, sizes, real("cutoff", cutoff, 0, 1))
+        arrays = isometries(factor, sizes, cutoff)
         names = [*(fresh(f"M{k}", order) for k in range(len(steps))), DISCARDED]
         teeth = []
         for k, ((inputs, outputs), array) in enumerate(zip(steps, arrays, strict=True)):
@@ -110,7 +133,8 @@ class Comb(Superchannel):
         """Teeth of any kind: those that the comb is kept as, or else the isometric ones."""
         if self._teeth is not None:
             return self._teeth
-        *teeth, last = Comb.teeth(self)
+        self._require(Sequential, "comb")
+        *teeth, last = self._isometric_teeth(ROUNDING)
         return [*teeth, last.trace_out(*({DISCARDED} & set(last.outputs)))]
 
     def _calls(self) -> list[Call]:

@@ -26,8 +26,9 @@ class Layout(Wired):
                     f"A slot must be (an output, an input) of the supermap, but got {slot}. The "
                     f"outputs are {listed(self.outputs)} and the inputs {listed(self.inputs)}."
                 )
-        self.past = tuple(wire for wire in self._side(True) if wire not in self.back)
-        self.future = tuple(wire for wire in self._side(False) if wire not in self.into)
+        in_slots = set(used)
+        self.past = tuple(wire for wire in self._side(True) if wire not in in_slots)
+        self.future = tuple(wire for wire in self._side(False) if wire not in in_slots)
 
     @classmethod
     def standard(cls, n: int, into: Any, back: Any, past: Any, future: Any) -> "Layout":
@@ -51,6 +52,11 @@ class Layout(Wired):
         """The inputs and outputs of the two teeth, if the slots are called at once."""
         past, into, back, future = map(names_of, (self.past, self.into, self.back, self.future))
         return [(past, into), (back, future)]
+
+    @property
+    def time_order(self) -> list[str]:
+        """The wires' names as P, I1, O1, ..., F."""
+        return [name for step in self.steps for side in step for name in side]
 
     def size(self, names: Sequence[str]) -> int:
         """The total dimension of the named wires."""

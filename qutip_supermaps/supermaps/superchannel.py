@@ -6,14 +6,17 @@ from typing import Any, Self
 import numpy as np
 import qutip
 
-from ..arguments import integer, listed, of_outcome
+from ..arguments import integer, listed, of_outcome, tolerance
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.linking import link
-from ..operators.qobjs import INPUT_TOLERANCE
+from ..operators.qobjs import INPUT_TOLERANCE, repaired_by
 from .calls import Call, Caller, has_memory, plugged, read_calls, read_channels
 from .causal import CausalClass, General, Sequential, causal_class
 from .layout import Layout, Slots
+from .misreadings import misread_supermap
+
+REPAIR = "`nearest_supermap`"
 
 
 class Supermap(Caller):
@@ -34,7 +37,7 @@ class Supermap(Caller):
 
     def violation(self, cls: CausalClass | str, *, atol: float = 1e-5) -> str | None:
         """Which condition of a causal class fails, where, and by how much; ``None`` if none."""
-        return causal_class(cls).failure(self._total(), self._layout, atol)
+        return causal_class(cls).failure(self._total(), self._layout, tolerance("atol", atol))
 
     def belongs_to(self, cls: CausalClass | str, *, atol: float = 1e-5) -> bool:
         """Whether the conditions of a causal class hold, relative to the operator's norm.
@@ -45,7 +48,11 @@ class Supermap(Caller):
 
     def _require(self, cls: CausalClass, kind: str) -> None:
         if failure := self.violation(cls, atol=INPUT_TOLERANCE):
-            raise ValueError(f"The operator is no {kind} with the slots {self.slots}: {failure}.")
+            refusal = f"The operator is no {kind} with the slots {self.slots}: {failure}."
+            if doubt := misread_supermap(self._total(), self._layout, cls):
+                raise ValueError(f"{refusal} {doubt}")
+            with repaired_by(REPAIR):
+                raise ValueError(refusal)
 
     def _read_all(self, calls: Sequence[Any]) -> dict[int, Call]:
         read = dict(enumerate(read_calls(calls, self._layout)))
@@ -102,7 +109,8 @@ class Superchannel(Supermap):
     def __init__(self, choi: Choi, slots: Slots = ()) -> None:
         self._choi: Choi | None = require_choi(choi, "choi")
         self._lay_out(Layout(choi._wires, slots))
-        choi._positive_factor(f"A {type(self).__name__.lower()}")
+        with repaired_by(REPAIR):
+            choi._positive_factor(f"A {type(self).__name__.lower()}")
         self._require(self._least_class, type(self).__name__.lower())
 
     @classmethod
@@ -149,7 +157,8 @@ class Superinstrument(Supermap, Mapping[Hashable, Choi]):
         if not isinstance(chois, Mapping) or not chois:
             raise TypeError(f"`chois` must map outcomes to Choi operators, but got {chois!r}.")
         for outcome, choi in chois.items():
-            require_choi(choi, f"chois[{outcome!r}]")._positive_factor(f"Outcome {outcome!r}")
+            with repaired_by(REPAIR):
+                require_choi(choi, f"chois[{outcome!r}]")._positive_factor(f"Outcome {outcome!r}")
         self._store(chois, slots)
         self._require(General, "superinstrument")
 

@@ -7,6 +7,17 @@ import numpy as np
 
 from ..arguments import Array
 
+#: Below this share of the largest eigenvalue, what a solver leaves is not worth any memory.
+SOLVER_CUTOFF = 1e-9
+
+
+def noise_floor(eigenvalues: Array) -> float:
+    """The share of the largest eigenvalue below which a comb's others are taken for errors.
+
+    Errors that made one eigenvalue negative have made others positive, by about as much.
+    """
+    return max(SOLVER_CUTOFF, float(-3 * eigenvalues.min() / eigenvalues.max()))
+
 
 def isometries(purification: Array, steps: Sequence[tuple[int, int]], cutoff: float) -> list[Array]:
     """The teeth of the comb R R†, each indexed [memory in, input, memory out, output].

@@ -22,7 +22,7 @@ def balanced_product(factors: Iterable[int]) -> int:
 def weyl_dimension(runs: Runs) -> int:
     """Weyl's formula Π_{i<j} (λ_i − λ_j + j − i)/(j − i), without the factors that are 1."""
     check_size("digits", math.comb(len(runs), 2), "Weyl's formula has at least {} digits")
-    check_size("digits", weyl_digits(runs), "Weyl's formula has about {} digits")
+    check_size("digits", weyl_digits(runs), "Weyl's formula has up to {} digits")
     top, bottom = [], []
     for offset, few, more, most in _cuboids(runs):
         for start in range(offset + more - 1, offset + more - 1 + few):
@@ -32,9 +32,9 @@ def weyl_dimension(runs: Runs) -> int:
 
 
 def weyl_digits(runs: Runs) -> float:
-    """About how many digits the numerator of :func:`weyl_dimension` has."""
+    """How many digits the numerator and denominator of :func:`weyl_dimension` have at most."""
     # The binomial coefficient C(a, b) is below (e a/b)^b.
-    return sum(
+    return 2 * sum(
         min(few * more, HUGE) * (math.log10(3 * (offset + few + more + most)) - math.log10(more))
         for offset, few, more, most in _cuboids(runs)
     )

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from ..arguments import Array
-from ..limits import check_array
 from .young import Shape, young_diagrams
 
 
@@ -70,7 +69,10 @@ def _residues(poles: Array, zeros: Array) -> Array:
 
     A row that cannot change gives a zero and a pole that cancel, so all rows can take part.
     """
-    check_array(poles.size * poles.shape[1], "The weights on the edges of Young's lattice")
+    if len(poles) > 1 and poles.size * poles.shape[1] > 10**7:
+        # Each line takes a square array, so many deep diagrams go in parts.
+        halves = np.array_split(poles, 2), np.array_split(zeros, 2)
+        return np.vstack(list(map(_residues, *halves)))
     gaps = poles[:, :, None] - poles[:, None, :] + np.eye(poles.shape[1])
     factors = poles[:, :, None] - zeros[:, None, :]
     # Poles and zeros interlace, so their ratios stay small where either product would overflow.

@@ -1,6 +1,6 @@
 """The Schur transform, its mixed form, and the operators that commute with U^⊗n."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -78,7 +78,7 @@ class SchurTransform:
 def path_isometry(path: Sequence[Shape], dim: int) -> sparse.csr_array:
     """The rows of the Schur transform for one chain of irreps that starts at the trivial one."""
     rows = sparse.csr_array(np.ones((1, 1)))
-    for old, new in pairwise(path):
+    for old, new in pairwise(path if dim > 1 else ()):
         transform = clebsch_gordan if sum(new) > sum(old) else dual_clebsch_gordan
         rows = transform(old, new, dim=dim) @ sparse.kron(rows, sparse.eye_array(dim), "csr")
     return rows
@@ -127,10 +127,10 @@ def young_projector(shape: Shape, *, dim: int) -> qutip.Qobj:
     4
     """
     check_qudits(integer("dim", dim, 1), sum(as_shape(shape)))
-    return _sum_of_units(as_shape(shape), [(i, i) for i in range(symmetric_dimension(shape))], dim)
+    return _sum_of_units(as_shape(shape), ((i, i) for i in range(symmetric_dimension(shape))), dim)
 
 
-def _sum_of_units(shape: Shape, pairs: list[tuple[int, int]], dim: int) -> qutip.Qobj:
+def _sum_of_units(shape: Shape, pairs: Iterable[tuple[int, int]], dim: int) -> qutip.Qobj:
     dim = int(dim)
     total = sparse.csr_array((dim ** sum(shape),) * 2)
     if len(shape) <= dim:

@@ -77,6 +77,7 @@ def irrep_action(shape: Shape, operator: Any) -> Array:
 
     It follows from V_μ = G^D (V_λ ⊗ V) G^dᵀ along one tableau.
     """
+    check_array(math.prod(getattr(operator, "shape", ())), "`operator` as a dense matrix")
     matrix = finite_matrix("operator", operator)
     D, d = matrix.shape
     check_size("steps", sum(staircase(as_shape(shape), min(d, D))), "The irrep has {} boxes")

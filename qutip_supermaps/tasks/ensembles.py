@@ -4,13 +4,17 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 from ..arguments import distribution, integer, sequence
 from ..operators.channels import as_channel, as_map, in_one_order, read_isometry, same_sizes, sizes
 from ..operators.choi import Choi
-from ..operators.wires import Wire, size_of
+from ..operators.linking import link
+from ..operators.wires import Dimension, Wire
 from .fields import set_fields
 from .registry import register_task
 from .repeated import RepeatedCalls
+from .strategies import Fitted
 
 
 def _items(name: str, items: Any) -> Sequence[Any]:
@@ -23,6 +27,10 @@ def _alike(chois: Sequence[Choi]) -> tuple[Choi, ...]:
     for choi in chois:
         same_sizes(chois[0], choi)
     return tuple(chois)
+
+
+def _ends(channel: Choi) -> tuple[Dimension, Dimension]:
+    return channel.inputs["in"], channel.outputs["out"]
 
 
 def fidelity_operator(target: Choi, into: str = "P", out_of: str = "F") -> Choi:
@@ -47,10 +55,6 @@ class ChannelList(RepeatedCalls):
         priors = distribution("priors", self.priors, len(channels))
         set_fields(self, {"channels": channels, "n": integer("n", self.n, 0), "priors": priors})
 
-    def _sizes(self) -> tuple[int, int]:
-        d, D = sizes(self.channels[0])
-        return d * D, 1
-
 
 @register_task("discrimination")
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,8 +71,19 @@ class ChannelDiscrimination(ChannelList):
     figure_of_merit = "success probability"
 
     def performance(self) -> Mapping[Hashable, Choi]:
+        self._check_operators(len(self.channels))
         pairs = enumerate(zip(self.priors, self.channels, strict=True))
         return {k: prior * self._in_all_slots(channel) for k, (prior, channel) in pairs}
+
+    def _outcomes(self) -> Sequence[Hashable]:
+        return tuple(range(len(self.channels)))
+
+    def _dimensions(self) -> tuple[Dimension, Dimension, None, None]:
+        return *_ends(self.channels[0]), None, None
+
+    def _by_running(self, strategy: Fitted) -> float:
+        pairs = enumerate(zip(self.priors, self.channels, strict=True))
+        return sum(prior * strategy.run(channel)[k]._trace().real for k, (prior, channel) in pairs)
 
 
 @register_task("channel-inversion")
@@ -83,14 +98,23 @@ class ChannelInversion(ChannelList):
     figure_of_merit = "fidelity"
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        terms = [
+        self._check_operators()
+        terms = (
             prior * self._in_all_slots(channel, channel.relabel({"in": "F", "out": "P"}))
             for prior, channel in zip(self.priors, self.channels, strict=True)
-        ]
-        return {"S": sum(terms[1:], terms[0]) / sizes(self.channels[0])[0] ** 2}
+        )
+        return {"S": sum(terms, next(terms)) / sizes(self.channels[0])[0] ** 2}
 
-    def _sizes(self) -> tuple[int, int]:
-        return (super()._sizes()[0],) * 2
+    def _dimensions(self) -> tuple[Dimension, Dimension, Dimension, Dimension]:
+        d, D = _ends(self.channels[0])
+        return d, D, D, d
+
+    def _by_running(self, strategy: Fitted) -> float:
+        overlaps = (
+            link(strategy.run(channel)["S"], channel.relabel({"in": "out", "out": "in"}))
+            for channel in self.channels
+        )
+        return np.dot(self.priors, list(map(float, overlaps))) / sizes(self.channels[0])[0] ** 2
 
 
 @register_task("transformation")
@@ -122,15 +146,23 @@ class Transformation(RepeatedCalls):
         set_fields(self, {"pairs": pairs, "n": integer("n", self.n, 0), "priors": priors})
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        terms = [
+        self._check_operators()
+        terms = (
             prior * self._in_all_slots(channel, fidelity_operator(target))
             for prior, (channel, target) in zip(self.priors, self.pairs, strict=True)
-        ]
-        return {"S": sum(terms[1:], terms[0])}
+        )
+        return {"S": sum(terms, next(terms))}
 
-    def _sizes(self) -> tuple[int, int]:
-        channel, target = (size_of(choi._wires) for choi in self.pairs[0])
-        return channel, target
+    def _dimensions(self) -> tuple[Dimension, Dimension, Dimension, Dimension]:
+        channel, target = self.pairs[0]
+        return *_ends(channel), *_ends(target)
+
+    def _by_running(self, strategy: Fitted) -> float:
+        fidelities = (
+            link(strategy.run(channel)["S"], fidelity_operator(target, "in", "out"))
+            for channel, target in self.pairs
+        )
+        return np.dot(self.priors, list(map(float, fidelities)))
 
 
 def as_isometry(value: Any, name: str) -> Choi:

@@ -10,6 +10,7 @@ import picos
 
 from ..arguments import integer
 from ..operators.choi import Choi
+from ..operators.instrument import Instrument
 from ..operators.linking import link
 from ..programs.blocks.formulation import primal_and_dual
 from ..programs.blocks.statements import isometry_statement
@@ -23,6 +24,7 @@ from .fields import derived, set_fields
 from .registry import register_task
 from .repeated import RepeatedCalls
 from .scores import Errors, Trial
+from .strategies import Fitted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +62,7 @@ class IsometryTask(RepeatedCalls):
 
     def performance(self) -> Mapping[Hashable, Choi]:
         """Ω on the outcome that accepts, and Σ on the one that rejects, as far as the task asks."""
+        self._check_operators()
         (accept, reject), operators = self._goal.outcomes, dict[Hashable, Choi]()
         if self._goal.decode:
             operators[accept] = haar.inversion(self.d, self.D, self.slots)
@@ -78,6 +81,7 @@ class IsometryTask(RepeatedCalls):
         exactly, (accept, reject) = self._goal.decode == "exactly", self._goal.outcomes
         if not (exactly or self._goal.detect):
             return {}
+        self._check_operators()
         xi = self._output_ignored(haar.inside(self.d, self.D, self.slots))
         return {accept: xi - self._performance[accept]} if exactly else {reject: xi}
 
@@ -92,8 +96,15 @@ class IsometryTask(RepeatedCalls):
         imperfect = self._goal.detect or (cls is Parallel and self.d > 1)
         return imperfect and not self._is_customised()
 
-    def _sizes(self) -> tuple[int, int]:
-        return self.d * self.D, self.D * (self.d if self._goal.decode else 1)
+    def _dimensions(self) -> tuple[int, int, int, int | None]:
+        return self.d, self.D, self.D, self.d if self._goal.decode else None
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        # A walk's circuit does alike on every isometry, so any one gives the average.
+        if not getattr(strategy.strategy, "_is_covariant", False):
+            return None
+        V = np.eye(self.D, self.d)
+        return self.score(Instrument._of(strategy.run(V)), V)
 
     def _symmetric_formulations(self) -> dict[str, Formulation]:
         data = self.d, self.D, self.n, self._goal

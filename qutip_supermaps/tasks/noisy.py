@@ -1,24 +1,29 @@
 """Tasks that are designed for a known noise model."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arguments import integer
+from ..arguments import boolean, integer
+from ..limits import bounded_power
 from ..operators.channels import as_channel, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
-from ..operators.wires import make_wires, size_of
+from ..operators.qobjs import INPUT_TOLERANCE
+from ..operators.wires import Dimension, arranged, make_wires, names_of, size_of
 from ..sdp.variables import check_unknowns
 from ..supermaps.causal import CausalClass, Sequential
 from ..supermaps.comb import Comb
+from ..supermaps.joining import loop_with
+from ..supermaps.layout import Layout
 from . import haar
 from .ensembles import as_isometry, fidelity_operator
-from .fields import derived, set_fields
+from .fields import derived, overrides, set_fields
 from .registry import register_task
 from .repeated import RepeatedCalls
+from .strategies import Fitted
 from .task import Task
 
 
@@ -45,16 +50,23 @@ class NoisyInversion(RepeatedCalls):
             raise ValueError(
                 f"`d` must be at most the noise's dimension {sizes(noise)[0]}, but got d={d}."
             )
-        set_fields(self, {"noise": noise, "d": d, "n": integer("n", self.n, 0)})
+        n, noisy_input = integer("n", self.n, 0), boolean("noisy_input", self.noisy_input)
+        set_fields(self, {"noise": noise, "d": d, "n": n, "noisy_input": noisy_input})
 
     def performance(self) -> Mapping[Hashable, Choi]:
+        self._check_operators()
         omega = haar.inversion(self.d, sizes(self.noise)[0], self.slots)
         for name in [back for _, back in self.slots] + ["P"] * bool(self.noisy_input):
             omega = link(omega.relabel({name: "in"}), self.noise.relabel({"out": name}))
         return {"S": omega}
 
-    def _sizes(self) -> tuple[int, int]:
-        return (self.d * max(sizes(self.noise)),) * 2
+    def _dimensions(self) -> tuple[Dimension, Dimension, Dimension, Dimension]:
+        noisy = self.noise.outputs["out"]
+        return self.d, noisy, noisy if self.noisy_input else sizes(self.noise)[0], self.d
+
+    def _choi_dimension(self) -> int:
+        # The average is taken before the noise, which may shrink the dimension.
+        return bounded_power(self.d * max(sizes(self.noise)), self.n + 1)
 
 
 @register_task("protection")
@@ -98,6 +110,21 @@ class NoiseProtection(Task):
             (inputs[0], outputs[0]) for inputs, outputs in self.process._layout.steps[1:-1]
         )
 
+    @derived
+    def inputs(self) -> Mapping[str, Dimension]:
+        """The wires out of the process, into its slots."""
+        return {wire.name: wire.dimension for wire in self.process._layout.into}
+
+    @derived
+    def outputs(self) -> Mapping[str, Dimension]:
+        """The wires back into the process."""
+        return {wire.name: wire.dimension for wire in self.process._layout.back}
+
+    @derived
+    def outcomes(self) -> Sequence[Hashable]:
+        """The one outcome, ``"S"``."""
+        return tuple(self._performance) if overrides(self, "performance") else ("S",)
+
     def performance(self) -> Mapping[Hashable, Choi]:
         layout = self.process._layout
         check_unknowns(size_of(layout.into + layout.back), 1, real=True)
@@ -112,3 +139,29 @@ class NoiseProtection(Task):
         """The optimal control comb, ready for ``process(control)``."""
         choi = self.protocol(cls, **options).superinstrument()["S"]
         return Comb(choi, self.slots)
+
+    def _check_class(self, cls: CausalClass) -> None:
+        if cls.circuit or not self.slots:
+            return
+        layout = self.process._layout
+        check_unknowns(size_of(layout.into + layout.back), 1, real=True)
+        *steps, last = self.process._chain()
+        process = link(*steps, last.trace_out(*names_of(layout.future)))
+        # For a strategy, the process's own input is one more wire that comes from the past.
+        seen = [replace(w, is_input=False) if w in layout.past else w for w in process._wires]
+        process = Choi._of(tuple(seen), process._dense())._reordered(arranged(seen))
+        wires = arranged(replace(wire, is_input=not wire.is_input) for wire in seen)
+        if (loop := loop_with(process, Layout(wires, self.slots), cls)) > INPUT_TOLERANCE:
+            raise ValueError(
+                f"{cls} strategies cannot be joined with this `process`: its memory signals from "
+                f"one step to another, by {loop:.3g} of its norm, and so fixes their order. "
+                "Use `Sequential` or `Parallel`."
+            )
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        if not isinstance(strategy.strategy, Comb):
+            return None
+        layout = self.process._layout
+        whole = self.process._filled(self.process._read_all([strategy.strategy])).choi
+        channel = whole._merged({"P": names_of(layout.past)}, {"F": names_of(layout.future)})
+        return float(link(channel, fidelity_operator(self.target)))

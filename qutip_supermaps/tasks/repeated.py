@@ -1,18 +1,20 @@
 """Tasks that use one unknown channel n times."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..arguments import integer, real
 from ..errors import SizeLimitError
-from ..limits import bounded_power, check_size
+from ..limits import bounded_power, check_array, check_size
 from ..operators.choi import Choi
 from ..operators.linking import link
+from ..operators.wires import Dimension, factors_of
 from ..programs.dense import Statement
 from ..sdp.variables import check_unknowns
 from ..supermaps.causal import CausalClass, causal_class
-from .fields import complete_fields, derived
+from .fields import complete_fields, derived, overrides
 from .result import Result
 from .task import Task
 
@@ -45,7 +47,26 @@ class RepeatedCalls(Task):
 
     @derived
     def slots(self) -> Sequence[tuple[str, str]]:
+        check_size("steps", self.n, "The task has {} slots to name")
         return tuple((f"I{k}", f"O{k}") for k in range(1, self.n + 1))
+
+    @derived
+    def inputs(self) -> Mapping[str, Dimension]:
+        if overrides(self, "performance", "slots"):
+            return super().inputs
+        _, back, past, _ = self._dimensions()
+        return {name: back for _, name in self.slots} | ({} if past is None else {"P": past})
+
+    @derived
+    def outputs(self) -> Mapping[str, Dimension]:
+        if overrides(self, "performance", "slots"):
+            return super().outputs
+        into, _, _, future = self._dimensions()
+        return {name: into for name, _ in self.slots} | ({} if future is None else {"F": future})
+
+    @derived
+    def outcomes(self) -> Sequence[Hashable]:
+        return tuple(self._performance) if overrides(self, "performance") else self._outcomes()
 
     def calls_needed(
         self,
@@ -105,14 +126,24 @@ class RepeatedCalls(Task):
         """Whether it is known that the value only approaches its ideal, as n grows."""
         return False
 
-    def _sizes(self) -> tuple[int, int]:
-        """The dimension of one call's two wires together, and that of the past and the future."""
+    def _outcomes(self) -> Sequence[Hashable]:
+        return ("S",)
+
+    def _dimensions(self) -> tuple[Dimension, Dimension, Dimension | None, Dimension | None]:
+        """Those of a call's input and output, and of the past and the future if there are any."""
         raise NotImplementedError
 
+    def _choi_dimension(self) -> int:
+        into, back, past, future = (math.prod(factors_of("", x or 1)) for x in self._dimensions())
+        return bounded_power(into * back, self.n) * past * future
+
+    def _check_operators(self, count: int = 1) -> None:
+        """Refuse performance operators that would not fit, before any of them is begun."""
+        check_array(count * self._choi_dimension() ** 2, "The task's performance operators")
+        check_size("unknowns", self.n**2, "Linking the task's calls counts as {} unknowns")
+
     def _statement(self) -> Statement:
-        call, ends = self._sizes()
-        check_unknowns(bounded_power(call, self.n) * ends, 1, real=True)
-        check_size("unknowns", self.n**2, "The dense program counts as {} unknowns")
+        check_unknowns(self._choi_dimension(), 1, real=True)
         return super()._statement()
 
     def _in_all_slots(self, call: Choi, *others: Choi) -> Choi:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..arguments import Array, finite_matrix, listed
+from ..arguments import Array, listed, within_range
 from ..operators.channels import as_channel, effect_of, read_isometry, sizes
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
-from ..operators.qobjs import INPUT_TOLERANCE
+from ..operators.misreadings import is_positive
+from ..operators.qiskit import from_qiskit
+from ..operators.qobjs import COMPOUND_TOLERANCE, is_bare_matrix, read_matrix
 from ..protocols.goal import Goal
 from ..sdp.diamond import diamond_norm
 
@@ -39,12 +41,15 @@ class Errors:
     infidelity: float | None
 
 
-def _is_povm(maps: Mapping[Hashable, Any], D: int) -> bool:
-    """Whether these operators sum to 1, and so are effects and not Kraus operators."""
-    if any(getattr(M, "shape", None) != (D, D) for M in maps.values()):
-        return False
-    total = sum(finite_matrix("instrument", M) for M in maps.values())
-    return bool(np.abs(total - np.eye(D)).max() <= INPUT_TOLERANCE)
+def _effects(maps: Mapping[Hashable, Any], D: int) -> dict[Hashable, Choi] | None:
+    """The maps read as the effects of a POVM, if they are one. It may lose some probability."""
+    given = {outcome: from_qiskit(M, "instrument") for outcome, M in maps.items()}
+    if not given or not all(is_bare_matrix(M) and M.shape == (D, D) for M in given.values()):
+        return None
+    matrices = [read_matrix(M, "instrument") for M in given.values()]
+    if not all(map(is_positive, [*matrices, np.eye(D) - sum(matrices)])):
+        return None
+    return {outcome: Choi.from_effect(M) for outcome, M in given.items()}
 
 
 class Trial:
@@ -57,10 +62,7 @@ class Trial:
         if not isinstance(instrument, Mapping):
             instrument = Instrument._of({"S": as_channel(instrument, "instrument", may_lose=True)})
         elif not isinstance(instrument, Instrument):
-            is_povm = not goal.decode and _is_povm(instrument, D)
-            instrument = Instrument(
-                {a: Choi.from_effect(M) if is_povm else M for a, M in instrument.items()}
-            )
+            instrument = Instrument((not goal.decode and _effects(instrument, D)) or instrument)
         self.maps: Mapping[Hashable, Choi] = instrument._maps
         total = instrument._total()
         if len(set(goal.outcomes)) == 1:
@@ -123,5 +125,12 @@ class Trial:
         inside = np.linalg.eigvalsh(self.V.conj().T @ effect @ self.V)
         outside = np.linalg.eigvalsh(complement.conj().T @ effect @ complement)
         decodes = self.goal.decode and inside.mean() > 1e-12
-        infidelity = max(0.0, 1 - self.fidelity() / float(inside.mean())) if decodes else None
-        return Errors(float(outside.max(initial=0)), max(0.0, 1 - float(inside[0])), infidelity)
+        return Errors(
+            _chance("The false acceptance", outside.max(initial=0)),
+            _chance("The false rejection", 1 - inside[0]),
+            _chance("The infidelity", 1 - self.fidelity() / inside.mean()) if decodes else None,
+        )
+
+
+def _chance(what: str, value: float) -> float:
+    return within_range(what, value, 0, 1, COMPOUND_TOLERANCE)

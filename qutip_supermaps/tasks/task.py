@@ -1,31 +1,32 @@
 """The base of all tasks."""
 
 import copy
-import dataclasses
 import math
 import time
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arguments import choice, listed
+from ..arguments import boolean, choice, listed, within_range
 from ..operators.choi import Choi
 from ..operators.linking import link
-from ..operators.qobjs import warn_of_doubtful_rank
+from ..operators.qobjs import COMPOUND_TOLERANCE, INPUT_TOLERANCE, warn_of_doubtful_rank
 from ..operators.wires import Dimension, linked_wires, make_wires
 from ..programs.dense import Dense, Statement
+from ..programs.evaluation import evaluate
 from ..programs.formulation import Formulation
 from ..protocols.protocol import Protocol
 from ..sdp.rank import KERNEL_CUTOFF
 from ..sdp.solving import check_options, solve
 from ..sdp.variables import SupermapVariable
-from ..supermaps.causal import CausalClass, Sequential, causal_class
+from ..supermaps.causal import CausalClass, General, Sequential, causal_class
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import require_choi
 from .fields import derived, fields_of, overrides
 from .result import Result
+from .strategies import Fitted, GivenStrategy
 
 
 class Task:
@@ -143,10 +144,10 @@ class Task:
         program = chosen.program(cls)
         solution = solve(program.problem, solver=solver, time_limit=time_limit)
         arrays = program.read(solution)
-        figures = np.clip([solution.value, solution.lower, solution.upper], *self._range())
-        value, lower, upper = figures.tolist()
+        value = self._in_range(solution.value)
+        lower, upper = np.clip([solution.lower, solution.upper], *self._range()).tolist()
         return Result(
-            task=self._snapshot(),
+            task=self,
             causal_class=cls,
             value=value,
             lower=lower,
@@ -162,6 +163,51 @@ class Task:
         """The optimal protocol. ``options`` are those of :meth:`optimize`."""
         return self.optimize(cls, **options).protocol()
 
+    def evaluate(self, strategy: GivenStrategy) -> float:
+        """The figure of merit that a given strategy reaches. It is no optimum.
+
+        Parameters
+        ----------
+        strategy : Protocol, Comb, Superchannel or Superinstrument
+            Its wires are matched by name if it has the task's names. Otherwise its past, slots and
+            future are taken for the task's. A task with one outcome sums over the strategy's.
+
+        Raises
+        ------
+        ValueError
+            If the strategy does not fit the task, does what it forbids, or misses a constraint.
+
+        Examples
+        --------
+        >>> decoder = qs.IsometryAdjointation(d=2, D=3, n=1).protocol()
+        >>> round(qs.IsometryInversion(d=2, D=3, n=1).evaluate(decoder), 6)
+        0.5
+        """
+        fitted = Fitted(strategy, self._strategy_layout(), tuple(self.outcomes))
+        can_run = fitted.keeps_its_order and not self._is_customised()
+        if (value := self._by_running(fitted) if can_run else None) is None:
+            statement, given = self._statement(), fitted.superinstrument()
+            cls = Sequential if given.belongs_to(Sequential, atol=INPUT_TOLERANCE) else General
+            if len(given.slots) < 2 or not given.belongs_to("parallel", atol=INPUT_TOLERANCE):
+                self._check_class(cls)
+                statement.warn_of_loops(cls)
+            value = evaluate(statement, given)
+        return self._in_range(value)
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        """The figure of merit from running the strategy, if that needs no Choi operator of it."""
+        return None
+
+    def _strategy_layout(self) -> Layout:
+        return Layout(make_wires(self.inputs, self.outputs), self.slots)
+
+    def _check_class(self, cls: CausalClass) -> None:
+        """Refuse a class of strategies for which the task makes no sense."""
+
+    def _in_range(self, value: float) -> float:
+        what = f"The {self.figure_of_merit} of {self!r}"
+        return within_range(what, value, *self._range(), COMPOUND_TOLERANCE)
+
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
         return f"{type(self).__name__}({arguments})"
@@ -169,11 +215,6 @@ class Task:
     def _parameters(self) -> dict[str, Any]:
         """The fields that are numbers or strings, for summaries."""
         return {k: v for k, v in fields_of(self).items() if isinstance(v, Real | str)}
-
-    def _snapshot(self) -> Self:
-        """The task, or a copy if its fields could be assigned to and so mislabel a result."""
-        mutable = dataclasses.is_dataclass(self) and type(self).__hash__ is None
-        return copy.copy(self) if mutable else self
 
     def _is_customised(self) -> bool:
         """Whether a user asks for something else than the package's class does."""
@@ -195,6 +236,7 @@ class Task:
         return {**symmetric, "dense": Dense(self._statement)}
 
     def _formulation(self, cls: CausalClass, name: str | None) -> tuple[str, Formulation]:
+        self._check_class(cls)
         options = {key: (key, f) for key, f in self._formulations().items() if f.supports(cls)}
         return (
             next(iter(options.values())) if name is None else choice("formulation", name, options)
@@ -218,16 +260,28 @@ class Task:
         task = copy.copy(self)
         if type(task).performance is not Task.performance:
             vars(task)["_performance"] = task._performance
-        layout = Layout(make_wires(task.inputs, task.outputs), task.slots)
+        layout = task._strategy_layout()
         forbidden = _checked_forbidden(task.forbidden(), task.outcomes, layout)
         # Real variables are enough if conjugating a strategy keeps its worth.
         real = not overrides(task, "objective", "constraints") and all(
             np.abs(operator._dense().imag).max() < 1e-14
             for operator in (*task._performance.values(), *forbidden.values())
         )
+        operators = [*vars(task).get("_performance", {}).values(), *forbidden.values()]
         return Statement(
-            layout, task.outcomes, real, forbidden, task.maximize, task.objective, task.constraints
+            layout,
+            task.outcomes,
+            real,
+            forbidden,
+            boolean("maximize", task.maximize),
+            task.objective,
+            task.constraints,
+            [omega for omega in operators if task._is_customised() and _closes(omega, layout)],
         )
+
+
+def _closes(operator: Choi, layout: Layout) -> bool:
+    return not linked_wires([layout, operator])
 
 
 def _checked_forbidden(
@@ -238,7 +292,7 @@ def _checked_forbidden(
             raise ValueError(f"`forbidden` has {outcome!r}, not among {listed(outcomes)}.")
         name = f"forbidden()[{outcome!r}]"
         require_choi(operator, name)._positive_factor(f"`{name}`")
-        if linked_wires([layout, operator]):
+        if not _closes(operator, layout):
             raise ValueError(f"`{name}` must close all the supermap's wires.")
         warn_of_doubtful_rank(
             np.linalg.eigvalsh(operator._dense()),

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..arguments import Array, integer
-from ..operators.channels import channel_fidelity, read_isometry
+from ..operators.channels import as_channel, channel_fidelity, read_isometry
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..programs.blocks.formulation import primal_and_dual
@@ -31,14 +31,18 @@ class UnitaryTask(RepeatedCalls):
 
     def score(self, instrument: Any, V: Any) -> float:
         """The fidelity of an instrument's channel with the target for the unitary ``V``."""
-        channel = instrument.channel() if isinstance(instrument, Instrument) else instrument
-        return channel_fidelity(channel, self._target(read_isometry(V, "V")))
+        if (U := read_isometry(V, "V")).shape != (self.d, self.d):
+            raise ValueError(
+                f"`V` must have shape {(self.d,) * 2} for this task, but has {U.shape}."
+            )
+        channel = Instrument(instrument)._total() if isinstance(instrument, Mapping) else instrument
+        return channel_fidelity(as_channel(channel, "instrument", may_lose=True), self._target(U))
 
     def _target(self, U: Array) -> Array:
         raise NotImplementedError
 
-    def _sizes(self) -> tuple[int, int]:
-        return self.d**2, self.d**2
+    def _dimensions(self) -> tuple[int, int, int, int]:
+        return (self.d,) * 4
 
 
 @register_task("transposition")
@@ -53,6 +57,7 @@ class UnitaryTransposition(UnitaryTask):
     """
 
     def performance(self) -> Mapping[Hashable, Choi]:
+        self._check_operators()
         return {
             "S": haar.partially_transposed(haar.inversion(self.d, self.d, self.slots), ["F", "P"])
         }
@@ -70,6 +75,7 @@ class UnitaryConjugation(UnitaryTask):
     """Apply the complex conjugate of U, from n calls to U."""
 
     def performance(self) -> Mapping[Hashable, Choi]:
+        self._check_operators()
         return {"S": haar.averaged(self.d, self.d, self.slots, ("P", "F")) / self.d**2}
 
     def _target(self, U: Array) -> Array:

@@ -83,3 +83,43 @@ def test_a_programmed_povm_tends_to_the_povm():
         assert (realised - effect).norm("max") <= device.error == pytest.approx(two)
     with pytest.raises(ValueError, match="between 0 and 1"):
         device.program(2 * effect)
+
+
+def test_a_cutoff_of_zero_keeps_every_eigenvalue():
+    """Damping leaves 1e-13 of ∣1⟩, and whatever is found there must have been ∣1⟩."""
+    kraus = [np.diag([1, 1j * 1e-13**0.5]), np.array([[0, (1 - 1e-13) ** 0.5], [0, 0]])]
+    excited = qt.fock_dm(2, 1)
+    for cutoff in 0, 1e-14:
+        assert close(qs.petz_map(kraus, cutoff=cutoff)(excited), excited, 1e-6)
+    assert close(qs.petz_map(kraus, cutoff=1e-12)(excited), 0 * excited)
+    sigma = qt.qdiags([1 - 1e-13, 1e-13], 0)
+    assert close(qs.petz_map(qt.qeye(2), sigma, cutoff=0)(excited), excited, 1e-6)
+    kraus, sigma = random_kraus(2, 3, 1), qt.rand_dm(2, seed=2)
+    assert close(qs.petz_map(kraus, sigma, cutoff=0), qs.petz_map(kraus, sigma))
+
+
+def test_a_cutoff_below_rounding_says_that_it_is_not_met():
+    with pytest.warns(qs.AccuracyWarning, match="`cutoff`=0 cannot be met"):
+        qs.petz_map(qt.qeye(2), qt.qdiags([1, 1e-17], 0), cutoff=0)
+
+
+@pytest.mark.parametrize(("D", "n"), [(1, 3), (2, 0), (4, 2), (5, 13), (6, 12)])
+def test_a_devices_figures_are_those_of_its_diagrams(D, n):
+    errors, dimensions = [0], [1, 1]
+    for d in range(1, D):
+        shape = tuple(row for i in range(d) if (row := len(range(i, n, d))))
+        hooks = qs.symmetry.hook_product(shape)
+        errors.append(1 - hooks / qs.symmetry.hook_product((*shape, 1)) if n >= d else 1)
+        contents = [D + j - i for i, row in enumerate(shape) for j in range(row)]
+        dimensions.append(math.prod(contents) // hooks)
+        assert qs.ProgrammableMeasurement(D=D, n=n, rank=d).error == pytest.approx(errors[-1])
+    device = qs.ProgrammableMeasurement(D=D, n=n)
+    assert device.error == pytest.approx(max(errors))
+    assert device.program_dimension == sum(dimensions)
+
+
+def test_a_device_with_very_many_calls():
+    n = 10**30
+    device = qs.ProgrammableMeasurement(D=3, n=n, rank=1)
+    assert device.program_dimension == math.comb(n + 2, 2)
+    assert device.error * n == pytest.approx(1)

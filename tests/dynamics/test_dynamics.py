@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import qutip as qt
-from helpers import CIRCUITS, cliffords, close, damping, same_instrument
+from helpers import CIRCUITS, cliffords, close, damping, random_kraus, same_instrument
 from qutip.solver.heom import BosonicBath, FermionicBath, HEOMSolver
 
 import qutip_supermaps as qs
@@ -357,3 +357,100 @@ def test_telling_two_lindbladians_apart():
 def test_errors_name_the_cause(action, error, cause):
     with pytest.raises(error, match=cause):
         action()
+
+
+GRID = np.linspace(0.5, 2.5, 41)
+SAMPLED = [Z, [Y, np.sin(3 * GRID)], [X, np.cos(GRID)]]
+SAMPLED_DECAY = [[qt.destroy(2), 0.5 * np.exp(1j * GRID) * GRID], [0.1 * Z, [Y, 0.2 * GRID]]]
+
+
+@pytest.mark.parametrize("c_ops", [[], SAMPLED_DECAY])
+def test_array_coefficients_are_read_as_mesolve_reads_them(c_ops):
+    states = qt.mesolve(SAMPLED, RHO, GRID, c_ops, options=TIGHT).states
+    channel = qs.evolution_channel(SAMPLED, 2, c_ops, start=0.5, tlist=GRID)
+    assert close(channel(RHO), states[-1], 1e-6)
+    part = qs.evolution_channel(SAMPLED, 0.5, c_ops, start=1, tlist=GRID)
+    assert close(part(states[10]), states[20], 1e-6)
+    for times, tlist in (GRID, None), ([0.5, 1.23, 2.5], GRID):
+        process = qs.process_tensor(SAMPLED, times, c_ops, tlist=tlist)
+        assert close(process(qt.qeye(2))(RHO), states[-1], 1e-6)
+
+
+def test_an_encoding_with_array_coefficients():
+    H, ancilla = [qt.rand_herm([2, 3], seed=1), np.sin(GRID)], qt.rand_dm(3, seed=2)
+    expected = qt.mesolve(H, qt.tensor(RHO, ancilla), GRID, options=TIGHT).final_state
+    encoding = qs.noisy_encoding(H, 2, ancilla=ancilla, start=0.5, tlist=GRID)
+    assert close(encoding(RHO), expected, 1e-6)
+
+
+def test_a_pulse_of_one_sample_is_not_stepped_over():
+    grid = np.linspace(0, 1, 20_001)
+    spike = np.pi / 2 * 20_000 * (np.arange(len(grid)) == 12_345)
+    assert close(qs.evolution_channel([[X, spike]], 1, tlist=grid), qt.to_super(X), 1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"nsteps": 50},
+        {"nsteps": 1e4},
+        {"nsteps": 500, "method": "vern9"},
+        {"nsteps": 100, "method": "dop853"},
+        {"nsteps": 100, "method": "lsoda", "max_step": 0.01},
+        {"min_step": 0.01, "first_step": 0.02, "method": "vern7"},
+        {"first_step": 0.01, "atol": None},
+        {"store_states": True, "store_final_state": True, "progress_bar": False},
+        {"normalize_output": False, "order": 4},
+    ],
+)
+def test_options_that_mesolve_takes(options):
+    model = {"c_ops": 0.4 * qt.destroy(2), "args": {"w": 2}, "options": options}
+    expected = qt.mesolve(DRIVEN, RHO, GRID, **model).final_state
+    assert close(qs.evolution_channel(DRIVEN, 2, start=0.5, **model)(RHO), expected, 1e-4)
+    process = qs.process_tensor(DRIVEN, [0.5, 1, 2.5], **model)
+    assert close(process(qt.qeye(2))(RHO), expected, 1e-4)
+
+
+def test_an_option_is_kept_even_if_it_equals_qutips_default():
+    def evaluations(**options):
+        times = []
+        qs.evolution_channel([Z, [X, lambda t: times.append(t) or t]], 1, options=options)
+        return len(times)
+
+    assert evaluations(max_step=0, atol=1e-8, rtol=1e-6) < evaluations(max_step=0) < 500
+    assert evaluations() > 1000
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda: qs.evolution_channel(SAMPLED, 2), "`tlist=`"),
+        (lambda: qs.process_tensor(Z, [0, 1], SAMPLED_DECAY), r"shape \(41,\).*2 times"),
+        (lambda: qs.process_tensor([X, np.ones(3)], [0, 1, 1]), "must differ"),
+        (lambda: qs.evolution_channel(SAMPLED, 2, tlist=GRID), "must cover.*t=0 to t=2"),
+        (lambda: qs.process_tensor(SAMPLED, [1, 3], tlist=GRID), "must cover"),
+        (lambda: qs.evolution_channel(SAMPLED, 1, tlist=GRID[::-1]), "`tlist` must not decrease"),
+        (lambda: qs.evolution_channel(qt.MESolver(Z), 1, tlist=GRID), "`tlist` must not be given"),
+    ],
+)
+def test_a_grid_that_does_not_fit_is_refused(action, cause):
+    with pytest.raises(ValueError, match=cause):
+        action()
+
+
+def test_a_duration_that_rounding_spoils_gives_a_warning():
+    with pytest.warns(qs.AccuracyWarning, match="rounding"):
+        qs.evolution_channel(X + 0.3 * Y, 1e14)
+
+
+def test_non_markovianity_of_a_process_that_starts_with_a_state_and_ends_with_a_discard():
+    """W on I1 O1 I2 O2 is Markovian if it is a state, a channel from O1 to I2, and the trace."""
+    start = qs.Choi.from_state(qt.rand_dm([2, 3], seed=1), ["I1", "E"])
+    kraus = [qt.Qobj(K, dims=[[2], [3, 3]]) for K in random_kraus(9, 2, 2, 5)]
+    step = qs.Choi.from_channel(kraus, ["O1", "E"], "I2")
+    W = qs.link(start, step, qs.Choi.from_effect(qt.qeye(4), "O2"))
+    rho = qt.Qobj(W.full(["I1", "O1", "I2", "O2"]) / 12, dims=[[2, 3, 2, 4]] * 2)
+    markovian = qt.tensor(rho.ptrace(0), rho.ptrace([1, 2]), rho.ptrace(3))
+    expected = qt.entropy_relative(rho, markovian, base=2)
+    assert expected > 0.01
+    assert qs.non_markovianity(qs.Comb(W, [("I1", "O1"), ("I2", "O2")])) == pytest.approx(expected)

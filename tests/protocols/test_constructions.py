@@ -177,3 +177,28 @@ def test_a_probes_circuit_is_estimation_and_the_inverse_of_the_estimate():
         ]
         expected += abs(sum(overlaps)) ** 2 / 24 * qt.to_super(qt.Qobj(W).dag())
     assert close(probe.protocol(D=2)(U)["I"], expected)
+
+
+def test_a_probe_prints_on_any_console():
+    text = repr(qs.Probe({(3,): 0.5, (2, 1): 0.5}, d=2))
+    assert text.encode("cp1252") == b"Probe(d=2, n=3, F=0.750000, alpha=0.812500)"
+
+
+def test_false_acceptance_keeps_its_digits_for_very_many_calls():
+    k = 10**18
+    assert qs.Probe({(k, k): 1}, d=2).false_acceptance * (k + 2) == pytest.approx(2)
+
+
+def test_a_negative_weight_is_not_clipped_away():
+    """Each eigenvalue is within the tolerance, but the symmetric subspace has five of them."""
+    symmetric = sym.young_projector((4,), dim=2)
+    state = -1.5e-4 * symmetric + (1 + 7.5e-4) / 11 * (1 - symmetric)
+    with pytest.raises(ValueError, match=r"weight of \(4,\).*-0.00075"):
+        qs.Probe.from_state(state, d=2)
+
+
+def test_a_walk_refuses_what_is_no_strategy():
+    with pytest.raises(ValueError, match="n=3 boxes"):
+        qs.Walk.parallel(2, 3, {(2,): 1})
+    with pytest.raises(ValueError, match=r"mass.*-0\.5"):
+        qs.Walk.sequential(2, [({(1,): np.array([[-0.5]])}, {})])

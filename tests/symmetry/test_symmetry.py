@@ -4,6 +4,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
+import qutip as qt
 from helpers import cliffords, close
 from scipy.linalg import block_diag
 
@@ -137,3 +138,32 @@ def test_bad_arguments():
     for action in lambda: sym.schur_transform(dim=3, n=40), lambda: sym.young_diagrams(500):
         with pytest.raises(qs.SizeLimitError):
             action()
+
+
+def test_weyls_formula_is_the_hook_content_formula():
+    for shape, dim in itertools.product(sym.young_diagrams(9), [1, 2, 3, 5, 9, 14, 10**20]):
+        contents = [dim + j - i for i, row in enumerate(shape) for j in range(row)]
+        assert sym.unitary_dimension(shape, dim) * sym.hook_product(shape) == math.prod(contents)
+    assert sym.unitary_dimension((10**40, 7), 2) == 10**40 - 6
+    assert sym.unitary_dimension((1,) * 3000, 5000) == math.comb(5000, 3000)
+    assert sym.symmetric_dimension((3000, 3000)) == math.comb(6000, 3000) // 3001
+
+
+@pytest.mark.parametrize("change", [1, -1])
+def test_two_rows_couple_as_spins(change):
+    child = (9, 3) if change == 1 else (8, 4)
+    G, j, J = sym.clebsch_gordan((8, 3), child, dim=2).toarray(), 2.5, 2.5 + change / 2
+    for w, u, i in np.ndindex(len(G), 6, 2):
+        assert G[w, 2 * u + i] == pytest.approx(qt.clebsch(j, 0.5, J, j - u, 0.5 - i, J - w))
+
+
+def test_long_rows_and_columns_are_the_trivial_and_the_sign_representation():
+    reversal = range(1002)[::-1]
+    assert sym.young_orthogonal_form((1002,), reversal).tolist() == [[1]]
+    assert sym.young_orthogonal_form((1,) * 1002, reversal).tolist() == [[-1]]
+    assert sym.young_orthogonal_form((1, 1, 1), [1, 2, 0]).tolist() == [[1]]
+
+
+def test_a_flag_is_not_text():
+    with pytest.raises(TypeError, match=r"conjugate\[1\]"):
+        sym.mixed_schur_transform(dim=2, conjugate=[True, "False"])

@@ -1,0 +1,43 @@
+"""Whether the strategies of a class can be joined with a process that has memory.
+
+A process that signals from one slot to another fixes their order. Joined with a strategy that
+does not keep to that order, it closes a loop in time, and the "probabilities" do not sum to 1.
+"""
+
+import numpy as np
+
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.misreadings import is_positive
+from ..operators.qobjs import INPUT_TOLERANCE
+from ..operators.wires import Wires, names_of, size_of
+from .causal import CausalClass, Condition
+from .layout import Layout
+
+
+def loop_with(omega: Choi, layout: Layout, cls: CausalClass) -> float:
+    """How much a process Ω signals against the order of a class; 0 if Ω is no process.
+
+    Ω has a strategy's inputs and outputs exchanged. It counts as a process if, with the future
+    ignored, it is a multiple of a channel. That channel must then give the same total
+    probability with every strategy. The result is relative to its norm.
+    """
+    process = omega.trace_out(*names_of(layout.future))
+    ignoring = _identity(omega._named(names_of(layout.future)))
+    matrix = link(process, ignoring).full(names_of(layout._wires)).T
+    if not (norm := np.linalg.norm(matrix)) or not _is_like_a_channel(process):
+        return 0.0
+    # What survives the projection, beyond the identity, tells two strategies apart.
+    varying = cls.project(Choi._of(layout._wires, matrix / norm), layout)
+    varying -= np.trace(varying) / len(varying) * np.eye(len(varying))
+    return float(np.linalg.norm(varying))
+
+
+def _is_like_a_channel(choi: Choi) -> bool:
+    preserves = Condition([list(choi.inputs)], list(choi.outputs)).violation(choi)[1]
+    matrix = choi._dense()
+    return preserves <= INPUT_TOLERANCE and is_positive(matrix / np.abs(matrix).max())
+
+
+def _identity(wires: Wires) -> Choi:
+    return Choi._of(wires, np.eye(size_of(wires), dtype=complex))

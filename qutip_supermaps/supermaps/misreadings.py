@@ -1,0 +1,49 @@
+"""Noticing an operator that is no supermap as it is read, but is one in another convention."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..operators.choi import Choi
+from ..operators.misreadings import RESEMBLANCE
+from ..operators.wires import names_of, size_of
+from .causal import CausalClass
+from .layout import Layout
+
+#: Another reading is taken for the one that was meant if it misses by this many times less.
+MUCH_NEARER = 5
+
+
+def misread_supermap(choi: Choi, layout: Layout, cls: CausalClass) -> str:
+    """A sentence, if another reading comes much nearer to the class's linear conditions."""
+    miss = _miss(choi, layout, cls)
+    if miss < RESEMBLANCE / MUCH_NEARER:
+        return ""
+    for other, advice in _other_readings(choi, layout):
+        if _miss(other, layout, cls) < miss / MUCH_NEARER:
+            return advice
+    return ""
+
+
+def _miss(choi: Choi, layout: Layout, cls: CausalClass) -> float:
+    """The distance from the operators that meet the conditions, relative to the nearest's norm."""
+    projected = cls.project(choi, layout)
+    return float(np.linalg.norm(projected - choi._dense()) / np.linalg.norm(projected))
+
+
+def _other_readings(choi: Choi, layout: Layout) -> Iterator[tuple[Choi, str]]:
+    inputs, outputs = (names_of(layout._side(is_input)) for is_input in (True, False))
+    trace = size_of(layout._side(True))
+    scale, scaling = 1, ""
+    if trace > 1 and abs(choi._trace() - 1) <= RESEMBLANCE:
+        scale, scaling = trace, f" It has the trace 1 of a Choi state, so multiply it by {trace}."
+        yield scale * choi, scaling.strip()
+    orders = {
+        "in the order of time": layout.time_order,
+        "in the reverse order of time": layout.time_order[::-1],
+        "with the outputs first": outputs + inputs,
+    }
+    for words, order in orders.items():
+        other = Choi._of(choi._named(order), choi._dense())._reordered(choi._wires)
+        advice = f"The matrix looks as if it had its wires {words}: pass `order={order}` to `Choi`."
+        yield scale * other, advice + scaling

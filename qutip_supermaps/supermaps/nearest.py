@@ -1,0 +1,98 @@
+"""The valid channel or supermap that is nearest to measured data."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, overload
+
+import numpy as np
+
+from ..arguments import Array
+from ..limits import check_size
+from ..operators.choi import Choi, doubt_about, raw_map
+from ..operators.misreadings import doubting
+from ..operators.wires import size_of
+from .causal import CausalClass, Sequential, causal_class
+from .comb import Comb
+from .layout import Layout, Slots
+from .misreadings import misread_supermap
+from .projection import nearest_positive
+from .superchannel import Superchannel, Superinstrument, repaired, require_choi
+
+
+def nearest_channel(choi: Any) -> Choi:
+    """The channel whose Choi operator is nearest in Frobenius norm.
+
+    Parameters
+    ----------
+    choi : Choi, or a map in any other form
+        It need not be Hermitian, positive or trace preserving. Without inputs it is a state.
+
+    Returns
+    -------
+    Choi
+        On the same wires, or from ``"A"`` to ``"B"`` if the map named none.
+
+    Examples
+    --------
+    >>> measured = qs.Choi.from_matrix(qt.qdiags([1, 1.02, 1.02, 1.02]), "ptm")
+    >>> qs.nearest_channel(measured).isclose(qs.Choi.from_channel(qt.qeye(2)))
+    True
+    """
+    raw = raw_map(choi, "choi")
+    operator = choi if isinstance(choi, Choi) else Choi._of_raw(raw, "A", "B")
+    return _nearest({0: operator}, (), Sequential, doubt_about(choi, raw, "choi"))[0]
+
+
+@overload
+def nearest_supermap(choi: Choi, slots: Slots, cls: CausalClass | str = ...) -> Superchannel: ...
+@overload
+def nearest_supermap(
+    choi: Mapping[Any, Choi], slots: Slots, cls: CausalClass | str = ...
+) -> Superinstrument: ...
+def nearest_supermap(choi: Any, slots: Slots, cls: CausalClass | str = Sequential) -> Any:
+    """The supermap of a causal class whose Choi operator is nearest in Frobenius norm.
+
+    Parameters
+    ----------
+    choi : Choi, or a mapping from outcomes to them
+        It need not be Hermitian, positive or normalised.
+    slots : list of pairs of str
+        For each slot, the wire into the call and the wire back.
+    cls : CausalClass or str
+
+    Returns
+    -------
+    Comb or Superchannel
+        A ``Comb`` for a class of circuits. For a mapping, a :class:`Superinstrument`.
+
+    Examples
+    --------
+    >>> switch = qs.quantum_switch()
+    >>> comb = qs.nearest_supermap(switch.choi, switch.slots)
+    >>> comb.belongs_to(qs.Sequential)
+    True
+    """
+    cls = causal_class(cls)
+    if isinstance(choi, Mapping) and choi:
+        chois = {a: require_choi(part, f"choi[{a!r}]") for a, part in choi.items()}
+        return _nearest(chois, slots, cls)
+    nearest = _nearest({0: require_choi(choi, "choi")}, slots, cls)
+    return (Comb if cls.circuit else Superchannel)._of(nearest[0], nearest.slots)
+
+
+def _nearest(
+    chois: Mapping[Hashable, Choi], slots: Slots, cls: CausalClass, doubt: str = ""
+) -> Superinstrument:
+    given = Superinstrument._of(chois, slots)
+    layout, size = given._layout, size_of(given._wires)
+    check_size("unknowns", len(given) * size**2, "The nearest valid operator has {} unknowns")
+    # Repairing data that are in another convention would give a valid, but unrelated, supermap.
+    with doubting(doubt or misread_supermap(given._total(), layout, cls)):
+        matrices = np.array([choi._dense() for choi in given.values()])
+        positive = nearest_positive(matrices, lambda matrix: _excess(matrix, layout, cls))
+    parts = {a: Choi._of(layout._wires, C + 0j) for a, C in zip(given, positive, strict=True)}
+    return repaired(parts, given.slots, cls)
+
+
+def _excess(matrix: Array, layout: Layout, cls: CausalClass) -> Array:
+    """The part of a matrix that the class's linear conditions rule out."""
+    return matrix - cls.project(Choi._of(layout._wires, matrix), layout)
