@@ -301,3 +301,19 @@ def test_save_refuses_what_would_not_come_back(tmp_path):
         with pytest.raises((TypeError, ValueError, qs.SizeLimitError), match=cause):
             qs.save(value, tmp_path / "a.qsm")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_flag_that_was_stored_as_text_loads_as_it_was_solved(tmp_path):
+    task = qs.NoisyInversion(qt.sigmax(), d=2, n=1, noisy_input=True)
+    qs.save(task, tmp_path / "flag.qsm")
+    with (
+        zipfile.ZipFile(tmp_path / "flag.qsm") as old,
+        zipfile.ZipFile(tmp_path / "text.qsm", "w") as new,
+    ):
+        manifest = old.read("manifest.json").replace(
+            b'"noisy_input", true', b'"noisy_input", "False"'
+        )
+        assert b'"False"' in manifest
+        new.writestr("manifest.json", manifest)
+        new.writestr("arrays.bin", old.read("arrays.bin"))
+    assert qs.load(tmp_path / "text.qsm").noisy_input is True

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -208,10 +208,11 @@ class Circuit(Protocol):
         return self._with_endings(self._layout, endings)
 
     def discard_output(self) -> "Circuit":
-        layout, trace = self._layout, Stage.discarding(size_of(self._layout.future))
+        layout = self._layout
+        trace = cache(partial(Stage.discarding, size_of(layout.future)))
 
         def traced(last: Operation) -> list[Stage]:
-            return [*last._stages, trace]
+            return [*last._stages, trace()]
 
         endings = {
             a: Operation(x.input_dims, [1], partial(traced, x)) for a, x in self._endings.items()

@@ -224,10 +224,10 @@ class ConicForm:
             beside = [
                 largest_in_cone(abs(self.G) @ np.abs(x) + np.abs(self.h), self.cones),
                 abs(self.E) @ np.abs(x),
-                np.full(len(z), np.abs(self.c).max(initial=0)),
-                np.zeros(len(x)),
+                np.full(len(z), np.abs(self.c).max(initial=ORDINARY)),
+                np.full(len(x), ORDINARY),
             ]
-            excuse = np.clip(np.concatenate(beside), ORDINARY, abs(value))
+            excuse = np.clip(np.concatenate(beside), 1, abs(value))
         residual = np.abs(np.concatenate(residuals) / excuse).max(initial=0)
         return Bounds(value, min(ends), max(ends), residual, min(1, 1 / self.cost_factor))
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import qutip as qt
 from helpers import choi_matrix, close, gaussian, random_kraus, superoperator
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import qutip_supermaps as qs
 

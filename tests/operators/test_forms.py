@@ -137,6 +137,10 @@ def test_probabilities():
     a = np.trace(first @ rho.full() @ first.conj().T).real
     assert instrument.probabilities(rho) == pytest.approx({"a": a, "b": 1 - a})
     assert {type(p) for p in instrument.probabilities(qt.basis(3, 0)).values()} == {float}
-    for state, cause in (None, "must be given"), (qt.basis(2, 0), "dimension 3"), (2 * rho, "trace"):
+    for state, cause in (
+        (None, "must be given"),
+        (qt.basis(2, 0), "dimension 3"),
+        (2 * rho, "trace"),
+    ):
         with pytest.raises(ValueError, match=cause):
             instrument.probabilities(state)

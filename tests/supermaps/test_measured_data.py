@@ -56,7 +56,10 @@ def test_nearest_supermap(cls):
 
 def test_nearest_superinstrument():
     comb = random_comb([1, 2, 3, 2], seed=1)
-    data = {a: blurred(share * comb.choi, 0.02, k) for k, (a, share) in enumerate([("x", 0.3), ("y", 0.7)])}
+    data = {
+        a: blurred(share * comb.choi, 0.02, k)
+        for k, (a, share) in enumerate([("x", 0.3), ("y", 0.7)])
+    }
     nearest = qs.nearest_supermap(data, comb.slots)
     distance = np.linalg.norm([(nearest[a] - data[a]).full() for a in data])
     assert distance == pytest.approx(least_distance(data, comb.slots, "seq"), abs=1e-6)
@@ -94,7 +97,9 @@ def test_a_comb_in_time_order_is_recognised():
 def test_a_solvers_noise_is_no_memory():
     comb = random_comb([2, 2, 2, 4], seed=1, count=1)
     noise = gaussian(np.random.default_rng(1), 32, 32)
-    noisy = qs.Comb(comb.choi + qs.Choi(1e-10 * (noise + noise.T.conj()), comb.inputs, comb.outputs), comb.slots)
+    noisy = qs.Comb(
+        comb.choi + qs.Choi(1e-10 * (noise + noise.T.conj()), comb.inputs, comb.outputs), comb.slots
+    )
     assert [tooth.outputs for tooth in noisy.teeth()] == [tooth.outputs for tooth in comb.teeth()]
     white = qs.Choi(np.eye(32) / 8, comb.inputs, comb.outputs)
     with pytest.warns(qs.AccuracyWarning, match="cutoff"):

@@ -75,7 +75,9 @@ def test_a_large_circuit_is_run_and_not_multiplied_out():
     task = qs.IsometryAdjointation(d=2, D=3, n=7)
     result = task.optimize("sequential")
     assert task.evaluate(result.protocol()) == pytest.approx(result.value, abs=1e-6)
-    noisy = qs.IsometryInversion(d=2, D=2, n=1).protocol().with_memory_noise(qs.memory_depolarizing(1))
+    noisy = (
+        qs.IsometryInversion(d=2, D=2, n=1).protocol().with_memory_noise(qs.memory_depolarizing(1))
+    )
     assert qs.IsometryInversion(d=2, D=2, n=1).evaluate(noisy) == pytest.approx(1 / 4)
 
 
@@ -94,7 +96,9 @@ def test_strategies_that_do_not_fit():
 def test_a_users_objective_and_constraints():
     class Worst(qs.ChannelDiscrimination):
         def objective(self, variable):
-            chances = [qs.link(variable[a], 2 * w).expression for a, w in self.performance().items()]
+            chances = [
+                qs.link(variable[a], 2 * w).expression for a, w in self.performance().items()
+            ]
             return picos.min(chances)
 
     class Shy(qs.ChannelDiscrimination):

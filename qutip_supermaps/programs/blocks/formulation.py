@@ -29,6 +29,9 @@ from ..rows import EQUAL, ONE, Rows
 from .commutant import Commutant, cleaned
 from .statements import BlockStatement
 
+#: Beside a cost above this, solvers take the dual for unbounded. Only conjugation's grows with d.
+LARGEST_COST = 1e8
+
 
 @dataclass(frozen=True)
 class Blocks(Formulation):
@@ -176,6 +179,11 @@ def _dual(task: BlockStatement, cls: CausalClass) -> Program:
             ]
         )
     cost = (marginal.identity * marginal.weights(left=True)) @ scaled / float(size_of(layout.into))
+    if cost.max() > LARGEST_COST:
+        raise ValueError(
+            f"The dual block program has a coefficient of {cost.max():.1e}, and solvers fail "
+            f"beyond {LARGEST_COST:.0e}. Take a smaller dimension."
+        )
     problem = rows.problem(f"{cls} bound", "min", unknowns, cost, task.complement)
 
     def read(solution: Solution) -> Arrays:
