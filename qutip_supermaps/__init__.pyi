@@ -5,6 +5,23 @@ from .applications.petz import (
     petz_recovery as petz_recovery,
 )
 from .applications.programmable import ProgrammableMeasurement as ProgrammableMeasurement
+from .circuits.noise import (
+    memory_dephasing as memory_dephasing,
+    memory_depolarizing as memory_depolarizing,
+)
+from .circuits.operation import Operation as Operation
+from .circuits.protocol import Protocol as Protocol
+from .circuits.trajectories import Samples as Samples
+from .constructions.conversion import convert as convert
+from .constructions.converter import (
+    converter_comb as converter_comb,
+    converter_instrument as converter_instrument,
+)
+from .constructions.probes import (
+    Probe as Probe,
+    qubit_probe as qubit_probe,
+    qudit_probe as qudit_probe,
+)
 from .dynamics.channels import (
     evolution_channel as evolution_channel,
     noisy_encoding as noisy_encoding,
@@ -21,29 +38,17 @@ from .errors import (
     SizeLimitError as SizeLimitError,
     SolverError as SolverError,
 )
-from .export import to_csv as to_csv, to_latex as to_latex
 from .limits import size_limits as size_limits
 from .operators.channels import channel_fidelity as channel_fidelity, rand_isometry as rand_isometry
 from .operators.choi import Choi as Choi
 from .operators.instrument import Instrument as Instrument
 from .operators.linking import link as link
-from .plots import plot_circuit as plot_circuit, plot_merit as plot_merit, plot_walk as plot_walk
-from .programs.certificate import Certificate as Certificate
-from .programs.verification import InvalidCertificate as InvalidCertificate
-from .protocols.conversion import convert as convert
-from .protocols.converter import (
-    converter_comb as converter_comb,
-    converter_instrument as converter_instrument,
-)
-from .protocols.noise import (
-    memory_dephasing as memory_dephasing,
-    memory_depolarizing as memory_depolarizing,
-)
-from .protocols.operation import Operation as Operation
-from .protocols.probes import Probe as Probe, qubit_probe as qubit_probe, qudit_probe as qudit_probe
-from .protocols.protocol import Protocol as Protocol
-from .protocols.trajectories import Samples as Samples
-from .protocols.walk import Walk as Walk
+from .programs.reduced.certificate import Certificate as Certificate
+from .programs.reduced.verification import InvalidCertificate as InvalidCertificate
+from .reports.export import to_csv as to_csv, to_latex as to_latex
+from .reports.plots.circuit import plot_circuit as plot_circuit
+from .reports.plots.merit import plot_merit as plot_merit
+from .reports.plots.walk import plot_walk as plot_walk
 from .sdp.backend import ClarabelSolver as ClarabelSolver
 from .sdp.diamond import diamond_norm as diamond_norm
 from .sdp.operator_expression import ChoiExpression as ChoiExpression
@@ -55,11 +60,13 @@ from .sdp.variables import (
 from .storage.files import load as load, save as save
 from .supermaps.causal import (
     CausalClass as CausalClass,
+    Condition as Condition,
     General as General,
     Parallel as Parallel,
     Sequential as Sequential,
 )
 from .supermaps.comb import Comb as Comb
+from .supermaps.layout import Layout as Layout
 from .supermaps.nearest import (
     nearest_channel as nearest_channel,
     nearest_supermap as nearest_supermap,
@@ -86,5 +93,6 @@ from .tasks.unitary import (
     UnitaryConjugation as UnitaryConjugation,
     UnitaryTransposition as UnitaryTransposition,
 )
+from .walks.walk import Walk as Walk
 
 __version__: str

@@ -19,15 +19,17 @@ from qutip.ui.progressbar import progress_bars
 
 from .arguments import listed
 from .errors import SizeLimitError, SolverError
-from .export import to_csv, to_latex
 from .family import __version__
 from .limits import size_limits
+from .programs.catalogue import FORMULATIONS
+from .reports.export import to_csv, to_latex
+from .reports.tables import compute_tables, format_tables
+from .sdp.engines import ENGINES
 from .sdp.progress import observer
 from .sdp.solving import check_options
 from .storage.archive import check_writable
 from .supermaps.causal import causal_class
 from .sweeps import SweepError, sweep
-from .tables import compute_tables, format_tables
 from .tasks.registry import available_tasks
 from .tasks.task import Task
 
@@ -94,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     for command, run in (one, _optimize), (tables, _tables), (many, _sweep):
         command.set_defaults(run=run)
         command.add_argument("--json", action="store_true", help="print JSON")
-        command.add_argument("--solver", help="clarabel, qics, cvxopt or mosek")
+        command.add_argument("--solver", help=", ".join(ENGINES))
         command.add_argument(
             "--limit",
             type=_limit,
@@ -114,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("-d", metavar="d", help="the input dimension" + ranges, **extra)
         command.add_argument("-D", help="the output dimension (default: d + 1)", **extra)
         command.add_argument("-n", metavar="n", help="the number of calls" + ranges, **extra)
-        command.add_argument("--formulation", help="reduced, blocks, blocks-dual or dense")
+        command.add_argument("--formulation", help=", ".join(f.name for f in FORMULATIONS))
         command.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve")
         command.add_argument(
             "--class", dest="cls", help="parallel, sequential (the default) or general", **repeated

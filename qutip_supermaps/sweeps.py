@@ -13,7 +13,6 @@ from typing import Any
 from .arguments import as_path
 from .errors import AccuracyWarning, FileFormatError
 from .limits import size_limits
-from .maps import Failure, check_progress_bar, map_each
 from .sdp.conic import TOLERANCE
 from .sdp.solving import check_options
 from .storage.files import fingerprint, load, save
@@ -21,6 +20,7 @@ from .supermaps.causal import CausalClass, causal_class
 from .tasks.result import Result, finite
 from .tasks.snapshots import Snapshot
 from .tasks.task import Task
+from .workers import Failure, check_progress_bar, map_each
 
 MOST_POINTS = 10**6
 

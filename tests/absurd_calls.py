@@ -313,6 +313,7 @@ WITHOUT_A_SIZE = {
     "it is an exception or a warning": """AccuracyWarning FileFormatError IntegrationError
         InvalidCertificate SizeLimitError SolverError SweepError""",
     "it names something, and takes no number": """CausalClass General Parallel Sequential
+        Condition Layout
         available_tasks register_task symmetry ClarabelSolver""",
     "other calls give it, and its methods are called on what they give": """Certificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform

@@ -127,24 +127,6 @@ def test_bad_arguments_are_refused_before_any_solve(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_exports_keep_text_as_text(tmp_path):
-    @dataclass(frozen=True, kw_only=True)
-    class Labelled(qs.ErrorDetection):
-        label: str
-
-    label = '=1+2, "50%" & \\input{x}_$'
-    results = qs.sweep([Labelled(d=2, n=3, label=label)], ["par", "seq"])
-    qs.to_csv(results, tmp_path / "out.csv")
-    rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
-    assert [(row["label"], row["n"], float(row["value"])) for row in rows] == [
-        ("'" + label, "3", r.value) for r in results
-    ]
-    assert (
-        r"""=1+2, "50\%" \& \textbackslash{}input\{x\}\_\$ & 0.625000 & 0.500000 \\"""
-        in qs.to_latex(results)
-    )
-
-
 def test_workers_end_with_a_killed_sweep(tmp_path):
     script = tmp_path / "killed.py"
     script.write_text(

@@ -9,6 +9,7 @@ import numpy as np
 import qutip
 
 from ..arguments import Array, real
+from ..circuits.protocol import Protocol
 from ..errors import AccuracyWarning
 from ..limits import check_array
 from ..operators.channels import as_channel, as_map, effect_of, sizes
@@ -22,7 +23,6 @@ from ..operators.qobjs import (
     warn_of_doubtful_rank,
 )
 from ..operators.wires import dims_of
-from ..protocols.protocol import Protocol
 from ..sdp.diamond import diamond_norm
 from ..supermaps.causal import CausalClass, Sequential
 from ..tasks.isometry import IsometryAdjointation, IsometryInversion

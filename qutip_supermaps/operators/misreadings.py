@@ -19,6 +19,9 @@ from .qobjs import INPUT_TOLERANCE, RawMap, is_superoperator
 
 #: Data this near to a channel look like one. Tomography is seldom further off.
 RESEMBLANCE = 0.02
+#: Data up to this far from a channel look like one too, if the reading in use is many times
+#: further off.
+FAINT_RESEMBLANCE, MANY_TIMES = 0.15, 5
 
 
 @contextmanager
@@ -45,8 +48,8 @@ def misreading(given: Any, raw: RawMap, name: str) -> str:
     if d != D and is_channel(raw.matrix, D, d):
         return (
             f"`{name}` is no channel from {d} to {D} dimensions, but is one from {D} to {d}. So "
-            "its dims look mislabelled, as QuTiP's `kraus_to_choi` and `kraus_to_super` leave them "
-            "for rectangular operators. Pass the list of Kraus operators instead."
+            "its dims look mislabelled. Exchange them; or, if they are as QuTiP's `kraus_to_choi` "
+            "or `kraus_to_super` left them, pass the list of Kraus operators instead."
         )
     is_qobj = isinstance(given, qutip.Qobj) and is_superoperator(given)
     forms = list(FORMS)
@@ -63,6 +66,8 @@ def misnamed_form(matrix: Array, form: str, raw: RawMap, has_dims: bool) -> str:
     d, D = math.prod(raw.inputs), math.prod(raw.outputs)
     assert raw.matrix is not None
     if min(d, D) == 1 or _is_operation(raw.matrix, d, D):
+        return ""
+    if is_channel(raw.matrix, d, D, RESEMBLANCE):
         return ""
     if not (other := other_form(matrix, list(FORMS), (d, D) if has_dims else None)):
         return ""
@@ -85,7 +90,9 @@ def _misread_kraus(given: Any, kraus: Array, name: str) -> str:
     # A projector is a common Kraus operator, and often some channel's matrix by accident.
     if isinstance(given, qutip.Qobj) and _is_projector(K):
         return ""
-    if not (other := other_form(K, list(FORMS))):
+    miss = np.abs(K.conj().T @ K - np.eye(K.shape[1])).max()
+    tolerance = np.clip(miss / MANY_TIMES, RESEMBLANCE, FAINT_RESEMBLANCE)
+    if not (other := other_form(K, list(FORMS)) or other_form(K, list(FORMS), None, tolerance)):
         return ""
     return (
         f"`{name}` is read as one Kraus operator, which is no channel, but it is a channel as "
@@ -115,14 +122,19 @@ def misread_outcomes(operators: Sequence[Array]) -> str:
     )
 
 
-def other_form(matrix: Array, forms: Sequence[str], dims: tuple[int, int] | None = None) -> str:
+def other_form(
+    matrix: Array,
+    forms: Sequence[str],
+    dims: tuple[int, int] | None = None,
+    tolerance: float = RESEMBLANCE,
+) -> str:
     """The forms in which the matrix is a channel, and how to read it so."""
     found = [
         (form, d, D)
         for form in forms
         for d, D in FORMS[form].dimensions(matrix.shape)
         if min(d, D) > 1 and dims in (None, (d, D))
-        if is_channel(FORMS[form].to_choi(matrix, d, D), d, D, RESEMBLANCE)
+        if is_channel(FORMS[form].to_choi(matrix, d, D), d, D, tolerance)
     ]
     if not found:
         return _scaled_chi(matrix) if "chi" in forms else ""

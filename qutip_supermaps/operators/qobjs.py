@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -157,6 +158,8 @@ def read_operator(value: Any, name: str) -> tuple[Array, list[int]]:
     value = from_qiskit(value, name)
     if isinstance(value, qutip.Qobj) and is_superoperator(value):
         raise TypeError(f"`{name}` must be a ket or an operator, but is of type {value.type!r}.")
+    if isinstance(value, list | tuple) and all(isinstance(entry, Number) for entry in value):
+        value = np.array(value)
     if isinstance(value, np.ndarray) and value.ndim == 1:
         value = value[:, None]
     matrix = read_matrix(value, name)

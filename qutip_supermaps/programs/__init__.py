@@ -1,1 +1,1 @@
-"""The three formulations of a task as a semidefinite program, and certificates."""
+"""The formulations of a task as a semidefinite program, each in a folder of its own."""

@@ -1,4 +1,1 @@
-"""Explicit circuits and their simulation."""
-
-# Importing it tells `Protocol.from_supermap` how to make a circuit.
-from . import from_supermap  # noqa: F401
+"""Only an import path. The code is in ``circuits``, ``walks`` and ``constructions``."""

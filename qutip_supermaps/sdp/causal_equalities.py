@@ -48,7 +48,7 @@ def condition_rows(condition: Condition, layout: Layout) -> tuple[Any, Array]:
     Also which of them are off the diagonal, and so have an imaginary part to test.
     """
     # positions[g_1, …, g_k, r, t] is the index in C of the basis state ∣g_1 … g_k r t⟩.
-    positions = layout._positions(*condition.groups, condition.rest(layout), condition.traced)
+    positions = layout._positions(*condition.groups, condition._rest(layout), condition.traced)
     *groups, rest, traced = positions.shape
     factors = [*map(_traceless, groups), _matrix_units(rest)]
     tests = reduce(Tests.tensor, factors).upper().tensor(_identity(traced))

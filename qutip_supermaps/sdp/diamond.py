@@ -14,6 +14,13 @@ from ..supermaps.causal import Sequential
 from .solving import check_options, solve
 from .variables import check_unknowns, supermap_variable
 
+#: A Choi matrix counts as Hermitian up to this share of its norm, or up to this size.
+RELATIVE_SKEW, ABSOLUTE_SKEW = 1e-9, 1e-12
+#: Bounds this near, relative to the norm of the Choi matrix, need no program.
+BOUNDS_MEET = 1e-9
+#: Eigenvalues this near are one.
+DEGENERATE = 1e-10
+
 
 def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     """‖a − b‖⋄, not halved, for linear maps in any form.
@@ -38,14 +45,14 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
         return 0.0
     J /= scale
     skew = np.abs(J - J.conj().T).max()
-    if skew > 1e-9 and skew * scale > 1e-12:
+    if skew > RELATIVE_SKEW and skew * scale > ABSOLUTE_SKEW:
         # ∣0⟩⟨1∣ ⊗ X → ∣0⟩⟨1∣ ⊗ Λ(X), plus its adjoint, has the same norm and is Hermitian.
         doubled = np.zeros((2, d, 2, D) * 2, complex)
         doubled[0, :, 0, :, 1, :, 1, :] = 2 * J.reshape(d, D, d, D)
         d, D, J = 2 * d, 2 * D, doubled.reshape(4 * d * D, -1)
     J = (J + J.conj().T) / 2
     lower, upper = _bounds(J, d, D)
-    return scale * (upper if upper - lower < 1e-9 else _best_bias(J, d, D, solver))
+    return scale * (upper if upper - lower < BOUNDS_MEET else _best_bias(J, d, D, solver))
 
 
 def _bounds(J: Array, d: int, D: int) -> tuple[float, float]:
@@ -53,7 +60,7 @@ def _bounds(J: Array, d: int, D: int) -> tuple[float, float]:
     values, vectors = np.linalg.eigh(J)
     modulus = (vectors * np.abs(values)) @ vectors.conj().T
     weights, inputs = np.linalg.eigh(np.einsum("iaja->ij", modulus.reshape(d, D, d, D)))
-    best = inputs[:, weights > weights[-1] - 1e-10]
+    best = inputs[:, weights > weights[-1] - DEGENERATE]
     probe = np.kron(best, np.eye(D))
     lower = np.abs(np.linalg.eigvalsh(probe.conj().T @ J @ probe)).sum() / best.shape[1]
     return float(lower), float(weights[-1])
@@ -77,5 +84,5 @@ def _best_bias(J: Array, d: int, D: int, solver: str | None) -> float:
 
 def _read(linear_map: Any, name: str) -> Choi:
     with reading(linear_map, name) as choi:
-        check_unknowns(math.prod(sizes(choi)), 2, real=True)
+        check_unknowns(math.prod(sizes(choi)), 2, real=True, what="diamond norm's program")
         return choi

@@ -3,13 +3,17 @@
 ``tests/sdp/test_picos_internals.py`` says which of them a new version of PICOS has changed.
 """
 
+import sys
+import threading
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
+from unittest import mock
 
 import cvxopt
 import numpy as np
 import picos
-from picos.constraints import ComplexAffineConstraint, ProductConeConstraint
+from picos.constraints import ComplexAffineConstraint, Constraint, ProductConeConstraint
 from picos.expressions import AffineExpression, ComplexAffineExpression
 
 from ..arguments import Array
@@ -43,6 +47,28 @@ def mark_well_scaled(constraint: Any) -> Any:
 def is_well_scaled(constraint: Any) -> bool:
     """Whether :func:`mark_well_scaled` was called on it."""
     return hasattr(constraint, "qutip_supermaps_well_scaled")
+
+
+@contextmanager
+def noticing_truth_tests() -> Iterator[list[Any]]:
+    """The constraints that code outside PICOS takes for true or false within the block.
+
+    Python reads ``a <= x <= b`` as ``a <= x and x <= b``, and PICOS lets it drop the first.
+    """
+    tested, thread = [], threading.get_ident()
+
+    def truth(constraint: Any) -> bool:
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        if threading.get_ident() == thread and not caller.startswith(_LIBRARIES):
+            tested.append(constraint)
+        return len(constraint) > 0
+
+    with _patching, mock.patch.object(Constraint, "__bool__", truth, create=True):
+        yield tested
+
+
+_patching = threading.RLock()
+_LIBRARIES = "picos.", "qutip_supermaps."
 
 
 def stated_problem(solver: Any) -> Any:

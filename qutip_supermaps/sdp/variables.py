@@ -154,10 +154,10 @@ def supermap_variable(
     return SupermapVariable(causal_class(cls), layout, outcomes, real, {})
 
 
-def check_unknowns(size: float, outcomes: float, real: bool) -> None:
+def check_unknowns(size: float, outcomes: float, real: bool, what: str = "dense program") -> None:
     """Refuse a dense program with Choi operators of this dimension if it is too large."""
     count = min(outcomes, HUGE) * min(size, HUGE) ** 2 / (2 if real else 1)
-    check_size("unknowns", count, "The dense program has {} unknowns")
+    check_size("unknowns", count, f"The {what} has {{}} unknowns")
 
 
 def _number_of(outcomes: Any) -> float:

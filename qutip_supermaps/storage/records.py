@@ -15,28 +15,28 @@ import qutip
 from scipy import sparse
 
 from ..arguments import Array, integer
+from ..circuits.branches import BlockBranch, Branch, SparseBranch, Term, View
+from ..circuits.circuit import Circuit
+from ..circuits.noise import MemoryNoise, NoiseStage
+from ..circuits.operation import Operation
+from ..circuits.protocol import IndefiniteProtocol
+from ..circuits.stage import Stage
 from ..dynamics.process import ProcessTensor
 from ..limits import check_array
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.wires import Wired, make_wires, size_of
-from ..programs.certificate import Certificate
-from ..protocols.branches import BlockBranch, Branch, SparseBranch, Term, View
-from ..protocols.circuit import Circuit
-from ..protocols.goal import Goal
-from ..protocols.noise import MemoryNoise, NoiseStage
-from ..protocols.operation import Operation
-from ..protocols.protocol import IndefiniteProtocol
-from ..protocols.stage import Stage
-from ..supermaps.causal import CausalClass, causal_class
+from ..programs.reduced.certificate import Certificate
+from ..supermaps.causal import CausalClass, Parallel, Sequential, causal_class
 from ..supermaps.comb import Comb
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
-from ..tasks.fields import complete_fields, package_fields
+from ..tasks.fields import authored_fields, complete_fields
 from ..tasks.noisy import NoisyInversion
 from ..tasks.registry import available_tasks
 from ..tasks.result import Result
 from ..tasks.task import Task
+from ..walks.isometry import Goal
 from .claims import fraction, require, require_channels, require_held, require_sizes
 
 
@@ -117,7 +117,7 @@ def _task(name: str, arguments: dict[str, Any]) -> Task:
         f"its task {name!r} is not registered; import the module that has it",
     )
     kind = available_tasks()[name]
-    for field in package_fields(kind) & arguments.keys():
+    for field in authored_fields(kind) & arguments.keys():
         require_held(field, arguments[field])
         require_channels(field, arguments[field])
     if issubclass(kind, NoisyInversion) and "noisy_input" in arguments:
@@ -185,7 +185,7 @@ def _circuit_fields(circuit: Circuit) -> dict[str, Any]:
     return {
         **_wires(circuit._layout),
         "slots": list(circuit._layout.slots),
-        "parallel": circuit._parallel,
+        "parallel": circuit.causal_class is Parallel,
         "delayed": circuit._delayed,
         "operations": [(*operation._dims, operation._stages) for operation in circuit._operations],
         "last_dims": next(iter(circuit._endings.values()))._dims,
@@ -226,13 +226,15 @@ def _circuit(
     last_dims: Any,
     last_shared: Any,
     last: Any,
-    **kind: bool,
+    parallel: bool,
+    delayed: bool,
 ) -> Circuit:
     ends = _operations(last_dims[0], last_dims[1], last_shared, last.values())
     steps = [_operations(into, out, stages, [[]])[0] for into, out, stages in operations]
-    require(len(operations) == (1 if kind["parallel"] else len(slots)), "an operation is missing")
+    require(len(operations) == (1 if parallel else len(slots)), "an operation is missing")
     layout = Layout(make_wires(inputs, outputs), slots)
-    return Circuit(layout, steps, dict(zip(last, ends, strict=True)), **kind)
+    endings, cls = dict(zip(last, ends, strict=True)), Parallel if parallel else Sequential
+    return Circuit(layout, steps, endings, causal_class=cls, delayed=delayed)
 
 
 #: A subclass comes before its base.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any, Literal
 
 import numpy as np
@@ -18,17 +18,32 @@ class Condition:
     """Π_g (1 − [g]) [traced] C = 0, where [X] replaces the wires X by the maximally mixed state.
 
     With one group g, it says that g does not signal to the wires that are not traced.
+
+    Parameters
+    ----------
+    groups : list of lists of str
+        One or more groups of wires.
+    traced : list of str
+        The wires that are discarded first. No wire may occur twice in a condition.
     """
 
     groups: Sequence[Sequence[str]]
     traced: Sequence[str]
 
-    def rest(self, layout: Layout) -> list[str]:
+    def __post_init__(self) -> None:
+        lists = [*self.groups, self.traced]
+        if len(lists) < 2 or any(isinstance(names, str) for names in lists):
+            raise TypeError(
+                "`groups` must be one or more lists of wire names and `traced` one such list, "
+                f"but got groups={self.groups!r}, traced={self.traced!r}."
+            )
+
+    def _rest(self, layout: Layout) -> list[str]:
         """The wires that the condition leaves alone."""
         touched = {*self.traced, *(name for group in self.groups for name in group)}
         return [name for name in names_of(layout._wires) if name not in touched]
 
-    def violation(self, choi: Choi) -> tuple[Choi, float]:
+    def _violation(self, choi: Choi) -> tuple[Choi, float]:
         """The part of the marginal that must vanish, and its size relative to the marginal."""
         marginal = choi.trace_out(*self.traced)
         part = marginal.full()
@@ -63,7 +78,7 @@ class CausalClass:
     name
         It and its first three letters are accepted in place of the class.
     statement
-        A function from a supermap's layout to its conditions, which must be mutually orthogonal.
+        A function from a supermap's :class:`Layout` to its conditions.
     circuit
         The kind of circuit that realises every member, if there is one.
     """
@@ -81,9 +96,19 @@ class CausalClass:
             raise ValueError(f"`name` must be new, but there is a causal class {self.name!r}.")
         _CLASSES.setdefault(self.name.lower()[:3], self)
 
+    @property
+    def _circuit_class(self) -> "CausalClass | None":
+        """``Parallel`` or ``Sequential``, if the members are run as such circuits."""
+        return None if self.circuit is None else _CLASSES[self.circuit]
+
     def conditions(self, layout: Layout) -> list[Condition]:
         """The conditions that are not empty on these wires."""
-        return [c for c in self.statement(layout) if all(layout.size(g) > 1 for g in c.groups)]
+        stated = list(self.statement(layout))
+        for condition in stated:
+            if not isinstance(condition, Condition):
+                raise TypeError(f"The class {self} must state a Condition, but gave {condition!r}.")
+            layout._named(chain(*condition.groups, condition.traced))
+        return [c for c in stated if all(layout.size(group) > 1 for group in c.groups)]
 
     def failure(self, choi: Choi, layout: Layout, atol: float) -> str | None:
         """Which linear condition the operator fails, on which wire, and by how much."""
@@ -94,15 +119,16 @@ class CausalClass:
                 f"{listed(layout.inputs)}, but is {choi._trace().real:.6g}"
             )
         for condition in self.conditions(layout):
-            if (size := condition.violation(choi)[1]) > atol:
+            if (size := condition._violation(choi)[1]) > atol:
                 return f"{condition}, by {size:.3g} of its norm"
         return None
 
     def project(self, choi: Choi, layout: Layout) -> Array:
         """The matrix nearest to the operator's among those that meet the linear conditions."""
         matrix = choi._dense().copy()
+        # The conditions' projectors commute, so they can be applied one after another.
         for condition in self.conditions(layout):
-            part = condition.violation(choi)[0]
+            part = condition._violation(Choi._of(choi._wires, matrix))[0]
             index = choi._positions(names_of(part._wires), condition.traced)
             matrix[index[:, None], index[None, :]] -= part._dense()[..., None] / index.shape[1]
         missing = size_of(layout._side(True)) - np.trace(matrix)

@@ -34,7 +34,7 @@ def loop_with(omega: Choi, layout: Layout, cls: CausalClass) -> float:
 
 
 def _is_like_a_channel(choi: Choi) -> bool:
-    preserves = Condition([list(choi.inputs)], list(choi.outputs)).violation(choi)[1]
+    preserves = Condition([list(choi.inputs)], list(choi.outputs))._violation(choi)[1]
     matrix = choi._dense()
     return preserves <= INPUT_TOLERANCE and is_positive(matrix / np.abs(matrix).max())
 

@@ -10,7 +10,16 @@ Slots: TypeAlias = Sequence[tuple[str, str]]
 
 
 class Layout(Wired):
-    """A slot is the pair (wire into the call, wire back). Other wires are past or future."""
+    """The wires of a supermap, as a :class:`CausalClass` is given them.
+
+    Attributes
+    ----------
+    slots : tuple of pairs of str
+        For each call, the names of the wire into it and of the wire back.
+    past, future, into, back : tuple of wires
+        The inputs and the outputs that are in no slot, and the two sides of the slots. A wire has
+        a ``name`` and a ``size``.
+    """
 
     def __init__(self, wires: Wires, slots: Any) -> None:
         self._wires = wires

@@ -17,6 +17,9 @@ from .misreadings import misread_supermap
 from .projection import nearest_positive
 from .superchannel import Superchannel, Superinstrument, repaired, require_choi
 
+#: The share of the trace that noise in the data can explain.
+TRACE_NOISE = 0.2
+
 
 def nearest_channel(choi: Any) -> Choi:
     """The channel whose Choi operator is nearest in Frobenius norm.
@@ -80,17 +83,30 @@ def nearest_supermap(choi: Any, slots: Slots, cls: CausalClass | str = Sequentia
 
 
 def _nearest(
-    chois: Mapping[Hashable, Choi], slots: Slots, cls: CausalClass, doubt: str = ""
+    chois: Mapping[Hashable, Choi], slots: Slots, cls: CausalClass, doubt: str | None = None
 ) -> Superinstrument:
     given = Superinstrument._of(chois, slots)
     layout, size = given._layout, size_of(given._wires)
     check_size("unknowns", len(given) * size**2, "The nearest valid operator has {} unknowns")
     # Repairing data that are in another convention would give a valid, but unrelated, supermap.
-    with doubting(doubt or misread_supermap(given._total(), layout, cls)):
+    if doubt is None:
+        doubt = misread_supermap(given._total(), layout, cls)
+    with doubting(doubt or _wrong_trace(given._total())):
         matrices = np.array([choi._dense() for choi in given.values()])
         positive = nearest_positive(matrices, lambda matrix: _excess(matrix, layout, cls))
     parts = {a: Choi._of(layout._wires, C + 0j) for a, C in zip(given, positive, strict=True)}
     return repaired(parts, given.slots, cls)
+
+
+def _wrong_trace(choi: Choi) -> str:
+    trace, expected = choi._trace().real, size_of(choi._side(True))
+    if abs(trace / expected - 1) <= TRACE_NOISE:
+        return ""
+    return (
+        f"The data have the trace {trace:.3g} in place of {expected}, which is more than noise. If "
+        "they are in another form or normalisation, the nearest valid operator is unrelated to "
+        "them. `Choi.from_matrix` reads the other forms."
+    )
 
 
 def _excess(matrix: Array, layout: Layout, cls: CausalClass) -> Array:

@@ -11,7 +11,8 @@ from ..operators.channels import as_channel, as_map, in_one_order, read_isometry
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.wires import Dimension, Wire
-from .fields import set_fields
+from .attributes import set_fields
+from .question import described
 from .registry import register_task
 from .repeated import RepeatedCalls
 from .strategies import Fitted
@@ -57,6 +58,7 @@ class ChannelList(RepeatedCalls):
 
 
 @register_task("discrimination")
+@described
 @dataclass(frozen=True, eq=False, repr=False)
 class ChannelDiscrimination(ChannelList):
     """Guess which of the ``channels`` was called n times. The outcomes are 0, 1, ...
@@ -87,6 +89,7 @@ class ChannelDiscrimination(ChannelList):
 
 
 @register_task("channel-inversion")
+@described
 @dataclass(frozen=True, eq=False, repr=False)
 class ChannelInversion(ChannelList):
     """Undo whichever of the ``channels`` made the input, with n more calls to it.
@@ -118,6 +121,7 @@ class ChannelInversion(ChannelList):
 
 
 @register_task("transformation")
+@described
 @dataclass(frozen=True, eq=False, repr=False)
 class Transformation(RepeatedCalls):
     """Turn n calls to a channel into its target, for a list of ``pairs`` (channel, target).

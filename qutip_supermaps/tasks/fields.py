@@ -1,45 +1,18 @@
-"""What a task is made of: its fields, its derived attributes, and what a subclass overrides."""
+"""Whether a task's fields alone make it again, as saving it and resuming a sweep assume."""
 
-import dataclasses
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any
 
 from ..arguments import listed
+from .attributes import fields_of
+from .question import Question
 from .snapshots import attributes_of, same
 
-T = TypeVar("T")
 #: Building a task again may change its numbers by this share.
 ROUNDING = 1e-12
-
-
-class derived(Generic[T]):
-    """A property that an instance may assign over. It is never cached, since a task may change."""
-
-    def __init__(self, method: Callable[[Any], T]) -> None:
-        self._method, self.__doc__ = method, method.__doc__
-
-    @overload
-    def __get__(self, task: None, owner: type) -> Self: ...
-    @overload
-    def __get__(self, task: object, owner: type) -> T: ...
-    def __get__(self, task: Any, owner: type) -> Any:
-        return self if task is None else self._method(task)
-
-
-def fields_of(task: Any) -> dict[str, Any]:
-    """The fields that a dataclass is made from. Any other task has none."""
-    fields = dataclasses.fields(task) if dataclasses.is_dataclass(task) else ()
-    return {field.name: getattr(task, field.name) for field in fields if field.init}
-
-
-def set_fields(task: Any, values: Mapping[str, Any]) -> None:
-    """Store the checked values of a frozen task's fields."""
-    for name, value in values.items():
-        object.__setattr__(task, name, value)
 
 
 def complete_fields(task: Any, purpose: str) -> dict[str, Any]:
@@ -91,21 +64,20 @@ def _differences(task: Any, fresh: Any) -> set[str]:
 
 def _asks_the_same(task: Any, fresh: Any) -> bool:
     """Whether two tasks surely state one program, as they do if only a cache or a log differs."""
-    if overrides(task, "objective", "constraints"):
+    if task._overrides("objective", "constraints"):
         return False
 
     def question(t: Any) -> Any:
         if t._is_customised():
             return t.slots, t.maximize, t.performance(), t.forbidden()
-        return [getattr(t, name) for name in sorted(package_fields(type(t)) & fields_of(t).keys())]
+        return [getattr(t, name) for name in sorted(authored_fields(type(t)) & fields_of(t).keys())]
 
     return same(question(task), question(fresh), ROUNDING)
 
 
-def package_fields(kind: type) -> set[str]:
-    """The fields that a task inherits from this package's classes."""
-    bases = [base for base in kind.__mro__ if base.__module__.startswith(__package__)]
-    return {name for base in bases for name in getattr(base, "__dataclass_fields__", ())}
+def authored_fields(kind: type[Question]) -> set[str]:
+    """The fields that a task inherits from the class that described it."""
+    return set(getattr(kind._author, "__dataclass_fields__", ()))
 
 
 def _is_shown(kind: type, name: str) -> bool:
@@ -114,9 +86,3 @@ def _is_shown(kind: type, name: str) -> bool:
 
 def _is_cache(kind: type, name: str) -> bool:
     return isinstance(getattr(kind, name, None), cached_property)
-
-
-def overrides(task: Any, *names: str) -> bool:
-    """Whether the task, or a class of it from outside this package, sets one of these names."""
-    foreign = [kind for kind in type(task).__mro__ if not kind.__module__.startswith(__package__)]
-    return any(name in vars(owner) for owner in (task, *foreign) for name in names)

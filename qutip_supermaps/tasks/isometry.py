@@ -1,6 +1,7 @@
 """The four tasks on an unknown isometry V from C^d to C^D (Yoshida, Soeda and Murao)."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -9,22 +10,35 @@ import numpy as np
 import picos
 
 from ..arguments import integer
+from ..errors import AccuracyWarning, outside_package
+from ..operators.channels import rand_isometry
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.linking import link
-from ..programs.blocks.formulation import primal_and_dual
-from ..programs.blocks.statements import isometry_statement
-from ..programs.formulation import Formulation
-from ..programs.reduced.formulation import Reduced
-from ..protocols.goal import Goal
+from ..programs.blocks.statements import IsometryBlocks
+from ..programs.reduced.description import WalkDescription
 from ..sdp.variables import SupermapVariable
 from ..supermaps.causal import CausalClass, Parallel
+from ..supermaps.superchannel import Superinstrument
+from ..walks.isometry import (
+    ADJOINTATION,
+    DETECTION,
+    EXACT_INVERSION,
+    INVERSION,
+    IsometryStep,
+    YoungGraph,
+)
+from ..walks.last_step import Averages
 from . import haar
-from .fields import derived, set_fields
+from .attributes import derived, set_fields
+from .question import described
 from .registry import register_task
 from .repeated import RepeatedCalls
-from .scores import Errors, Trial
+from .scores import Errors, Scorer
 from .strategies import Fitted
+
+#: A strategy whose error for one isometry exceeds its mean by more than this is not covariant.
+COVARIANT = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,14 +48,14 @@ class IsometryTask(RepeatedCalls):
     d: int
     D: int = None  # type: ignore[assignment]
     n: int
-    _goal: ClassVar[Goal]
+    _last_step: ClassVar[IsometryStep]
 
     def __post_init__(self) -> None:
         d, n = integer("d", self.d, 1), integer("n", self.n, 0)
         D = d + 1 if self.D is None else integer("D", self.D, 1)
         if d > D:
             raise ValueError(f"`D` must be at least `d` for an isometry, but got d={d}, D={D}.")
-        if d == D and self._goal.detect:
+        if d == D and self._last_step.is_error:
             raise ValueError(
                 f"`D` must be greater than `d` for {self.name.replace('-', ' ')}, but got d={d}, "
                 f"D={D}. With D = d every state is in the image."
@@ -54,50 +68,52 @@ class IsometryTask(RepeatedCalls):
 
     def errors(self, instrument: Any, V: Any) -> Errors:
         """False acceptance, false rejection and infidelity apart, as noisy calls need them."""
-        return self._trial(instrument, V).errors()
-
-    @derived
-    def outcomes(self) -> Sequence[Hashable]:
-        return tuple(dict.fromkeys(self._goal.outcomes))
+        return self._scorer(instrument, V).errors()
 
     def performance(self) -> Mapping[Hashable, Choi]:
         """Ω on the outcome that accepts, and Σ on the one that rejects, as far as the task asks."""
-        self._check_operators()
-        (accept, reject), operators = self._goal.outcomes, dict[Hashable, Choi]()
-        if self._goal.decode:
-            operators[accept] = haar.inversion(self.d, self.D, self.slots)
-        if self._goal.detect:
-            operators[reject] = self._output_ignored(haar.outside(self.d, self.D, self.slots))
-        return operators
+        return self._last_step.merits(self._averages())
 
     def objective(self, variable: SupermapVariable) -> Any:
         merits = [link(variable[a], omega).expression for a, omega in self._performance.items()]
-        if not self._goal.detect:
+        if not self._last_step.is_error:
             return merits[0]
         return picos.max([1 - merit for merit in merits]) if len(merits) > 1 else 1 - merits[0]
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
         """Detection never rejects the image, and exact inversion never succeeds wrongly."""
-        exactly, (accept, reject) = self._goal.decode == "exactly", self._goal.outcomes
-        if not (exactly or self._goal.detect):
-            return {}
-        self._check_operators()
-        xi = self._output_ignored(haar.inside(self.d, self.D, self.slots))
-        return {accept: xi - self._performance[accept]} if exactly else {reject: xi}
+        return self._last_step.forbidden(self._averages())
 
-    def _output_ignored(self, choi: Choi) -> Choi:
-        return link(choi, Choi(np.eye(self.d), {"F": self.d})) if self._goal.decode else choi
+    @derived
+    def outcomes(self) -> Sequence[Hashable]:
+        return self._last_step.outcomes
 
-    def _trial(self, instrument: Any, V: Any) -> Trial:
-        return Trial(instrument, V, self.d, self.D, self._goal)
+    def _averages(self) -> Averages[Choi]:
+        def built(average: Callable[..., Choi]) -> Choi:
+            self._check_operators()
+            return average(self.d, self.D, self.slots)
+
+        def any_output(average: Callable[..., Choi]) -> Choi:
+            choi = built(average)
+            has_output = self._last_step.has_output
+            return link(choi, Choi(np.eye(self.d), {"F": self.d})) if has_output else choi
+
+        return Averages(
+            omega=partial(built, haar.inversion),
+            xi=partial(any_output, haar.inside),
+            sigma=partial(any_output, haar.outside),
+        )
+
+    def _scorer(self, instrument: Any, V: Any) -> Scorer:
+        return Scorer(instrument, V, self.d, self.D, self._last_step)
 
     def _is_never_perfect(self, cls: CausalClass) -> bool:
         # Every last step leaves some mass uncaught, and a parallel F is ‖R‖²/d² with ‖R‖ < d.
-        imperfect = self._goal.detect or (cls is Parallel and self.d > 1)
+        imperfect = self._last_step.is_error or (cls is Parallel and self.d > 1)
         return imperfect and not self._is_customised()
 
     def _dimensions(self) -> tuple[int, int, int, int | None]:
-        return self.d, self.D, self.D, self.d if self._goal.decode else None
+        return self.d, self.D, self.D, self.d if self._last_step.has_output else None
 
     def _by_running(self, strategy: Fitted) -> float | None:
         # A walk's circuit does alike on every isometry, so any one gives the average.
@@ -106,12 +122,27 @@ class IsometryTask(RepeatedCalls):
         V = np.eye(self.D, self.d)
         return self.score(Instrument._of(strategy.run(V)), V)
 
-    def _symmetric_formulations(self) -> dict[str, Formulation]:
-        data = self.d, self.D, self.n, self._goal
-        return {"reduced": Reduced(*data), **primal_and_dual(partial(isometry_statement, *data))}
+    def _check_evaluation(self, strategy: Superinstrument, value: float) -> None:
+        # An error is that of the worst V and input, and the program has only averages over them.
+        if not self._last_step.is_error or self._is_customised():
+            return
+        isometries = (rand_isometry(d=self.d, D=self.D, seed=seed) for seed in range(3))
+        if (worst := max(self.score(strategy(V), V) for V in isometries)) > value + COVARIANT:
+            warnings.warn(
+                f"`strategy` is not covariant. The error {value:.6g} is what it reaches between "
+                f"random changes of basis. As it stands, its worst error is at least {worst:.6g}; "
+                "`score` gives that for one isometry.",
+                AccuracyWarning,
+                stacklevel=outside_package(),
+            )
+
+    def _descriptions(self) -> list[Any]:
+        d, D, n, step = self.d, self.D, self.n, self._last_step
+        return [WalkDescription(YoungGraph(d, n), D, step), IsometryBlocks(d, D, n, step)]
 
 
 @register_task("inversion")
+@described
 @dataclass(frozen=True, kw_only=True)
 class IsometryInversion(IsometryTask):
     """Undo V on its image, with the greatest channel fidelity F. The one outcome is ``"S"``.
@@ -125,27 +156,29 @@ class IsometryInversion(IsometryTask):
     """
 
     figure_of_merit = "fidelity"
-    _goal = Goal("approximately", detect=False)
+    _last_step = INVERSION
 
     def score(self, instrument: Any, V: Any) -> float:
         """The fidelity with the identity of the instrument after V, whatever the outcome."""
-        return self._trial(instrument, V).fidelity()
+        return self._scorer(instrument, V).fidelity()
 
 
 @register_task("probabilistic-inversion")
+@described
 @dataclass(frozen=True, kw_only=True)
 class ProbabilisticIsometryInversion(IsometryTask):
     """Undo V exactly on its image, with the greatest probability p of ``"S"`` and not ``"F"``."""
 
     figure_of_merit = "success probability"
-    _goal = Goal("exactly", detect=False)
+    _last_step = EXACT_INVERSION
 
     def score(self, instrument: Any, V: Any) -> float:
         """The chance of success. It is an error if the inversion is not exact."""
-        return self._trial(instrument, V).success_probability()
+        return self._scorer(instrument, V).success_probability()
 
 
 @register_task("error-detection")
+@described
 @dataclass(frozen=True, kw_only=True)
 class ErrorDetection(IsometryTask):
     """Tell inputs in the image of V (``"I"``) from those outside (``"O"``).
@@ -156,14 +189,15 @@ class ErrorDetection(IsometryTask):
 
     figure_of_merit = "detection error"
     maximize = False
-    _goal = Goal(None, detect=True)
+    _last_step = DETECTION
 
     def score(self, instrument: Any, V: Any) -> float:
         """The operational distance from the measurement {VV†, 1 − VV†}."""
-        return self._trial(instrument, V).operational_distance()
+        return self._scorer(instrument, V).operational_distance()
 
 
 @register_task("adjointation")
+@described
 @dataclass(frozen=True, kw_only=True)
 class IsometryAdjointation(IsometryTask):
     """Apply V†: detect an input outside the image (``"O"``), and decode one inside (``"I"``).
@@ -178,8 +212,8 @@ class IsometryAdjointation(IsometryTask):
 
     figure_of_merit = "diamond error"
     maximize = False
-    _goal = Goal("approximately", detect=True)
+    _last_step = ADJOINTATION
 
     def score(self, instrument: Any, V: Any) -> float:
         """Half the diamond distance from the ideal instrument, outcome included."""
-        return self._trial(instrument, V).diamond_distance()
+        return self._scorer(instrument, V).diamond_distance()

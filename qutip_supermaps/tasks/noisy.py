@@ -19,8 +19,9 @@ from ..supermaps.comb import Comb
 from ..supermaps.joining import loop_with
 from ..supermaps.layout import Layout
 from . import haar
+from .attributes import derived, set_fields
 from .ensembles import as_isometry, fidelity_operator
-from .fields import derived, overrides, set_fields
+from .question import described
 from .registry import register_task
 from .repeated import RepeatedCalls
 from .strategies import Fitted
@@ -28,6 +29,7 @@ from .task import Task
 
 
 @register_task("noisy-inversion")
+@described
 @dataclass(frozen=True, eq=False, repr=False)
 class NoisyInversion(RepeatedCalls):
     """Undo a Haar-random encoding V, when every call is V followed by a known ``noise`` channel.
@@ -70,6 +72,7 @@ class NoisyInversion(RepeatedCalls):
 
 
 @register_task("protection")
+@described
 @dataclass(frozen=True, eq=False, repr=False)
 class NoiseProtection(Task):
     """Carry a state through a noisy ``process``, with the best controls between its steps.
@@ -83,7 +86,7 @@ class NoiseProtection(Task):
     _: KW_ONLY
     target: Any = None
     figure_of_merit = "fidelity"
-    _is_chance = True
+    _is_probability = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.process, Comb):
@@ -123,11 +126,11 @@ class NoiseProtection(Task):
     @derived
     def outcomes(self) -> Sequence[Hashable]:
         """The one outcome, ``"S"``."""
-        return tuple(self._performance) if overrides(self, "performance") else ("S",)
+        return tuple(self._performance) if self._overrides("performance") else ("S",)
 
     def performance(self) -> Mapping[Hashable, Choi]:
         layout = self.process._layout
-        check_unknowns(size_of(layout.into + layout.back), 1, real=True)
+        self._check_dense_size()
         closing = fidelity_operator(self.target).full(["F", "P"])
         ends = make_wires(
             {wire.name: wire.dimension for wire in layout.future},
@@ -140,11 +143,15 @@ class NoiseProtection(Task):
         choi = self.protocol(cls, **options).superinstrument()["S"]
         return Comb(choi, self.slots)
 
+    def _check_dense_size(self) -> None:
+        layout = self.process._layout
+        check_unknowns(size_of(layout.into + layout.back), 1, real=True)
+
     def _check_class(self, cls: CausalClass) -> None:
         if cls.circuit or not self.slots:
             return
         layout = self.process._layout
-        check_unknowns(size_of(layout.into + layout.back), 1, real=True)
+        self._check_dense_size()
         *steps, last = self.process._chain()
         process = link(*steps, last.trace_out(*names_of(layout.future)))
         # For a strategy, the process's own input is one more wire that comes from the past.

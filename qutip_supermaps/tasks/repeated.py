@@ -11,10 +11,10 @@ from ..limits import bounded_power, check_array, check_size
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.wires import Dimension, factors_of
-from ..programs.dense import Statement
 from ..sdp.variables import check_unknowns
 from ..supermaps.causal import CausalClass, causal_class
-from .fields import complete_fields, derived, overrides
+from .attributes import derived
+from .fields import complete_fields
 from .result import Result
 from .task import Task
 
@@ -30,8 +30,8 @@ class CallsNeeded:
     """
 
     n: int
-    enough: Result
-    too_few: Result | None
+    enough: Result[Any]
+    too_few: Result[Any] | None
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -43,7 +43,7 @@ class RepeatedCalls(Task):
     """A dataclass with a field ``n``, whose slots are (I1, O1), ..., (In, On)."""
 
     n: int
-    _is_chance = True
+    _is_probability = True
 
     @derived
     def slots(self) -> Sequence[tuple[str, str]]:
@@ -52,21 +52,21 @@ class RepeatedCalls(Task):
 
     @derived
     def inputs(self) -> Mapping[str, Dimension]:
-        if overrides(self, "performance", "slots"):
+        if self._overrides("performance", "slots"):
             return super().inputs
         _, back, past, _ = self._dimensions()
         return {name: back for _, name in self.slots} | ({} if past is None else {"P": past})
 
     @derived
     def outputs(self) -> Mapping[str, Dimension]:
-        if overrides(self, "performance", "slots"):
+        if self._overrides("performance", "slots"):
             return super().outputs
         into, _, _, future = self._dimensions()
         return {name: into for name, _ in self.slots} | ({} if future is None else {"F": future})
 
     @derived
     def outcomes(self) -> Sequence[Hashable]:
-        return tuple(self._performance) if overrides(self, "performance") else self._outcomes()
+        return tuple(self._performance) if self._overrides("performance") else self._outcomes()
 
     def calls_needed(
         self,
@@ -89,7 +89,7 @@ class RepeatedCalls(Task):
         4
         """
         target, atol = real("target", target, *self._range()), real("atol", atol, 0)
-        cls, results = causal_class(cls), dict[int, Result]()
+        cls, results = causal_class(cls), dict[int, Result[Any]]()
         if target == self.maximize and atol <= 1e-6 and self._is_never_perfect(cls):
             raise ValueError(
                 f"No number of calls reaches `target`={target:g} exactly, for {self.name} by {cls} "
@@ -140,11 +140,10 @@ class RepeatedCalls(Task):
     def _check_operators(self, count: int = 1) -> None:
         """Refuse performance operators that would not fit, before any of them is begun."""
         check_array(count * self._choi_dimension() ** 2, "The task's performance operators")
-        check_size("unknowns", self.n**2, "Linking the task's calls counts as {} unknowns")
+        check_size("steps", self.n**2, "Planning the link of the calls compares {} pairs of them")
 
-    def _statement(self) -> Statement:
+    def _check_dense_size(self) -> None:
         check_unknowns(self._choi_dimension(), 1, real=True)
-        return super()._statement()
 
     def _in_all_slots(self, call: Choi, *others: Choi) -> Choi:
         """A map from "in" to "out" in every slot, beside some other operators."""

@@ -4,23 +4,21 @@ import html
 import math
 from collections.abc import Iterable, Iterator, Mapping, Set, Sized
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from ..programs.certificate import Certificate, certify
-from ..programs.formulation import Arrays
-from ..programs.reduced.formulation import Reduced
-from ..protocols.from_walk import circuit_of_walk
-from ..protocols.goal import Goal
-from ..protocols.protocol import Protocol
-from ..protocols.walk import Walk
+from ..circuits.protocol import Protocol
+from ..programs.catalogue import choose
+from ..programs.formulation import Arrays, Strategy
+from ..programs.reduced.certificate import Certificate
 from ..supermaps.causal import CausalClass
+from ..walks.walk import Walk
+from .descriptions import descriptions_of
+from .question import Question
 from .snapshots import Snapshot
 
-if TYPE_CHECKING:
-    from .task import Task
-
+Q = TypeVar("Q", bound=Question, covariant=True)
 
 #: The keys of a summary, beside the task's parameters.
 COLUMNS = "task", "class", "value", "lower", "upper", "formulation", "solver", "seconds"
@@ -31,19 +29,19 @@ MOST_GENERATED = 100_000
 class _AsSolved:
     """A field that gives the task as it was solved, whatever is done to it afterwards."""
 
-    def __get__(self, result: Any, owner: type) -> "Task":
+    def __get__(self, result: Any, owner: type) -> Question:
         if result is None:
             raise AttributeError("The field has no default.")
         # A result that an earlier release pickled holds the bare task.
         held = vars(result)["task"]
         return held.task if isinstance(held, Snapshot) else held
 
-    def __set__(self, result: Any, task: "Task") -> None:
+    def __set__(self, result: Any, task: Question) -> None:
         vars(result)["task"] = Snapshot(task)
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Generic[Q]):
     """An optimum.
 
     Attributes
@@ -57,7 +55,7 @@ class Result:
         The time to build and solve the program, and the solver's own part of it.
     """
 
-    task: "Task"
+    task: Q
     causal_class: CausalClass
     value: float
     lower: float
@@ -73,31 +71,23 @@ class Result:
 
     def protocol(self) -> Protocol:
         """The optimal strategy: a circuit of explicit channels, unless its class is ``General``."""
-        return self.task._formulations()[self.formulation].protocol(self.causal_class, self._arrays)
+        return self._strategy().protocol()
 
     def walk(self) -> Walk:
         """The optimal walk on Young's lattice, for a parallel or sequential reduced program."""
-        return self._reduced("walk").walk(self.causal_class, self._arrays)
+        return self._strategy().walk()
 
     def unitary_protocol(self) -> Protocol:
         """The same walk run with D = d: the unitary inversion whose conversion is optimal here."""
-        reduced = self._reduced("unitary_protocol")
-        goal = Goal(reduced.goal.decode or "approximately", detect=False)
-        return circuit_of_walk(self.walk(), reduced.d, goal)
+        return self._strategy().unitary_protocol()
 
     def certify(self) -> Certificate:
         """Rational bounds on the optimum with their proof, for a parallel or sequential program."""
-        goal = self._reduced("certify").goal
-        return certify(self.walk(), goal, self.causal_class, self._arrays)
+        return self._strategy().certify()
 
-    def _reduced(self, method: str) -> Reduced:
-        formulation = self.task._formulations()[self.formulation]
-        if not isinstance(formulation, Reduced) or self.causal_class.circuit is None:
-            raise ValueError(
-                f"`{method}` needs a Parallel or Sequential result of the reduced formulation, "
-                f"but this one is {self.causal_class} and {self.formulation}."
-            )
-        return formulation
+    def _strategy(self) -> Strategy:
+        formulation, task = choose(descriptions_of(self.task), self.causal_class, self.formulation)
+        return formulation.strategy(task, self.causal_class, self._arrays)
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain numbers and strings.

@@ -14,11 +14,13 @@ from ..operators.instrument import Instrument
 from ..operators.misreadings import is_positive
 from ..operators.qiskit import from_qiskit
 from ..operators.qobjs import COMPOUND_TOLERANCE, is_bare_matrix, read_matrix
-from ..protocols.goal import Goal
 from ..sdp.diamond import diamond_norm
+from ..walks.last_step import LastStep
 
 #: How far the output of a successful exact inversion may be from the identity, in probability.
 EXACTNESS = 1e-6
+#: An outcome with less probability than this does not occur, and has no fidelity.
+NEVER = 1e-12
 
 
 @dataclass(frozen=True)
@@ -52,33 +54,33 @@ def _effects(maps: Mapping[Hashable, Any], D: int) -> dict[Hashable, Choi] | Non
     return {outcome: Choi.from_effect(M) for outcome, M in given.items()}
 
 
-class Trial:
+class Scorer:
     """An instrument, held against the isometry V that it should undo."""
 
-    def __init__(self, instrument: Any, V: Any, d: int, D: int, goal: Goal) -> None:
-        self.V, self.d, self.D, self.goal = read_isometry(V, "V"), d, D, goal
+    def __init__(self, instrument: Any, V: Any, d: int, D: int, step: LastStep) -> None:
+        self.V, self.d, self.D, self.step = read_isometry(V, "V"), d, D, step
         if self.V.shape != (D, d):
             raise ValueError(f"`V` must have shape {(D, d)} for this task, but has {self.V.shape}.")
         if not isinstance(instrument, Mapping):
             instrument = Instrument._of({"S": as_channel(instrument, "instrument", may_lose=True)})
         elif not isinstance(instrument, Instrument):
-            instrument = Instrument((not goal.decode and _effects(instrument, D)) or instrument)
+            instrument = Instrument((not step.has_output and _effects(instrument, D)) or instrument)
         self.maps: Mapping[Hashable, Choi] = instrument._maps
         total = instrument._total()
-        if len(set(goal.outcomes)) == 1:
+        if len(step.outcomes) == 1:
             self.maps = {"S": total}
-        elif goal.outcomes[0] not in self.maps or not set(self.maps) <= set(goal.outcomes):
+        elif step.accept not in self.maps or not set(self.maps) <= set(step.outcomes):
             raise ValueError(
-                f"`instrument` must have the outcomes {listed(goal.outcomes)}, "
+                f"`instrument` must have the outcomes {listed(step.outcomes)}, "
                 f"but has {listed(self.maps)}."
             )
-        if sizes(total)[0] != D or (goal.decode and sizes(total)[1] != d):
+        if sizes(total)[0] != D or (step.has_output and sizes(total)[1] != d):
             raise ValueError(
-                f"`instrument` must map dimension {D} to {d if goal.decode else 1}, "
+                f"`instrument` must map dimension {D} to {step.output_size(d)}, "
                 "but maps {} to {}.".format(*sizes(total))
             )
-        self.accepted = self.maps[goal.outcomes[0]]
-        self.rejected = self.maps.get(goal.outcomes[1], 0 * total)
+        self.accepted = self.maps[step.accept]
+        self.rejected = self.maps.get(step.reject, 0 * total)
         self.image = self.V @ self.V.conj().T
 
     def _after_encoding(self) -> Array:
@@ -124,7 +126,7 @@ class Trial:
         effect, complement = effect_of(self.accepted), linalg.null_space(self.V.conj().T)
         inside = np.linalg.eigvalsh(self.V.conj().T @ effect @ self.V)
         outside = np.linalg.eigvalsh(complement.conj().T @ effect @ complement)
-        decodes = self.goal.decode and inside.mean() > 1e-12
+        decodes = self.step.has_output and inside.mean() > NEVER
         return Errors(
             _chance("The false acceptance", outside.max(initial=0)),
             _chance("The false rejection", 1 - inside[0]),

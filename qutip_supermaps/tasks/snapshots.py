@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import is_dataclass
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -34,8 +33,8 @@ class Snapshot:
 
 
 def _is_fixed(kind: type) -> bool:
-    """The package's own dataclasses are frozen, and hold only what is immutable."""
-    return is_dataclass(kind) and kind.__module__.startswith(f"{__package__}.")
+    """A described class is frozen, and holds only what is immutable. Its subclasses need not."""
+    return kind is getattr(kind, "_author", None)
 
 
 def attributes_of(value: Any) -> dict[str, Any]:

@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 from typing import Any, TypeAlias
 
 from ..arguments import listed
+from ..circuits.protocol import Protocol
 from ..operators.choi import Choi
 from ..operators.wires import Wires, names_of, size_of
-from ..protocols.protocol import Protocol
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
 

@@ -1,35 +1,25 @@
-"""The base of all tasks."""
+"""The base of all tasks: a question, and the ways to have it answered."""
 
-import copy
-import math
 import time
-from collections.abc import Hashable, Mapping, Sequence
-from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
 
-from ..arguments import boolean, choice, listed, within_range
-from ..operators.choi import Choi
-from ..operators.linking import link
-from ..operators.qobjs import COMPOUND_TOLERANCE, INPUT_TOLERANCE, warn_of_doubtful_rank
-from ..operators.wires import Dimension, linked_wires, make_wires
-from ..programs.dense import Dense, Statement
-from ..programs.evaluation import evaluate
-from ..programs.formulation import Formulation
-from ..protocols.protocol import Protocol
-from ..sdp.rank import KERNEL_CUTOFF
-from ..sdp.solving import check_options, solve
-from ..sdp.variables import SupermapVariable
+from ..circuits.protocol import Protocol
+from ..operators.qobjs import INPUT_TOLERANCE
+from ..programs.catalogue import choose
+from ..programs.dense.evaluation import evaluate
+from ..programs.formulation import Formulation, Options
+from ..sdp.solving import check_options
 from ..supermaps.causal import CausalClass, General, Sequential, causal_class
-from ..supermaps.layout import Layout
-from ..supermaps.superchannel import require_choi
-from .fields import derived, fields_of, overrides
+from ..supermaps.superchannel import Superinstrument
+from .descriptions import dense_statement, descriptions_of
+from .question import Question
 from .result import Result
 from .strategies import Fitted, GivenStrategy
 
 
-class Task:
+class Task(Question):
     """Something to do with calls to unknown channels, and a figure of merit for doing it.
 
     A task of your own gives ``slots`` and :meth:`performance`. For a figure of merit that is not
@@ -50,66 +40,6 @@ class Task:
     1.0
     """
 
-    #: The name in the registry; by default, that of the class.
-    name: ClassVar[str] = "Task"
-    #: What ``.value`` is called in summaries and plots.
-    figure_of_merit: ClassVar[str] = "value"
-    #: Whether a greater value is better.
-    maximize: ClassVar[bool] = True
-    #: Whether the value is a probability or a fidelity, unless a subclass asks something else.
-    _is_chance: ClassVar[bool] = False
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if "name" not in vars(cls):
-            cls.name = cls.__name__
-
-    @derived
-    def slots(self) -> Sequence[tuple[str, str]]:
-        """For each call, the wire into it and the wire back."""
-        raise TypeError(f"The task {type(self).__name__} must define `slots`.")
-
-    def performance(self) -> Mapping[Hashable, Choi]:
-        """For each outcome a, the operator Ω_a such that the value is Σ link(C_a, Ω_a).
-
-        Its inputs are the supermap's outputs, and its outputs are the supermap's inputs.
-        """
-        raise TypeError(
-            f"The task {type(self).__name__} must define `performance`, or else `objective`, "
-            "`inputs`, `outputs` and `outcomes`."
-        )
-
-    def objective(self, variable: SupermapVariable) -> Any:
-        """The figure of merit: a link product without open wires, or a PICOS expression."""
-        return sum(link(variable[outcome], omega) for outcome, omega in self._performance.items())
-
-    def constraints(self, variable: SupermapVariable) -> Sequence[Any]:
-        """PICOS constraints on the strategy, beyond those of its causal class."""
-        return []
-
-    def forbidden(self) -> Mapping[Hashable, Choi]:
-        """For some outcomes, a positive operator N_a with link(C_a, N_a) = 0.
-
-        State "this must never happen" here. As a constraint it would leave the program without an
-        interior, and cost the solver half its digits.
-        """
-        return {}
-
-    @derived
-    def inputs(self) -> Mapping[str, Dimension]:
-        """The supermap's input wires."""
-        return dict(next(iter(self._performance.values())).outputs)
-
-    @derived
-    def outputs(self) -> Mapping[str, Dimension]:
-        """The supermap's output wires."""
-        return dict(next(iter(self._performance.values())).inputs)
-
-    @derived
-    def outcomes(self) -> Sequence[Hashable]:
-        """The labels of the outcomes."""
-        return tuple(self._performance)
-
     def problem(self, cls: CausalClass | str, formulation: str | None = None) -> Any:
         """The unsolved ``picos.Problem`` that :meth:`optimize` solves.
 
@@ -117,7 +47,8 @@ class Task:
         strategy belong on the dense one.
         """
         cls = causal_class(cls)
-        return self._formulation(cls, formulation)[1].program(cls).problem
+        chosen, description = self._formulation(cls, formulation)
+        return chosen.program(description, cls).problem
 
     def optimize(
         self,
@@ -125,7 +56,7 @@ class Task:
         solver: str | None = None,
         formulation: str | None = None,
         time_limit: float | None = None,
-    ) -> Result:
+    ) -> Result[Self]:
         """The best figure of merit in a causal class.
 
         Parameters
@@ -140,23 +71,20 @@ class Task:
         """
         cls, start = causal_class(cls), time.perf_counter()
         check_options(solver, time_limit)
-        name, chosen = self._formulation(cls, formulation)
-        program = chosen.program(cls)
-        solution = solve(program.problem, solver=solver, time_limit=time_limit)
-        arrays = program.read(solution)
-        value = self._in_range(solution.value)
-        lower, upper = np.clip([solution.lower, solution.upper], *self._range()).tolist()
+        chosen, description = self._formulation(cls, formulation)
+        optimum = chosen.solve(description, cls, Options(solver, time_limit))
+        lower, upper = np.clip([optimum.lower, optimum.upper], *self._range()).tolist()
         return Result(
             task=self,
             causal_class=cls,
-            value=value,
+            value=self._in_range(optimum.value),
             lower=lower,
             upper=upper,
-            formulation=name,
-            solver=solution.solver,
+            formulation=chosen.name,
+            solver=optimum.solver,
             seconds=time.perf_counter() - start,
-            solver_seconds=solution.solver_seconds,
-            _arrays=arrays,
+            solver_seconds=optimum.solver_seconds,
+            _arrays=optimum.arrays,
         )
 
     def protocol(self, cls: CausalClass | str = Sequential, **options: Any) -> Protocol:
@@ -186,118 +114,22 @@ class Task:
         fitted = Fitted(strategy, self._strategy_layout(), tuple(self.outcomes))
         can_run = fitted.keeps_its_order and not self._is_customised()
         if (value := self._by_running(fitted) if can_run else None) is None:
-            statement, given = self._statement(), fitted.superinstrument()
+            statement, given = dense_statement(self), fitted.superinstrument()
             cls = Sequential if given.belongs_to(Sequential, atol=INPUT_TOLERANCE) else General
             if len(given.slots) < 2 or not given.belongs_to("parallel", atol=INPUT_TOLERANCE):
                 self._check_class(cls)
                 statement.warn_of_loops(cls)
             value = evaluate(statement, given)
+            self._check_evaluation(given, value)
         return self._in_range(value)
 
     def _by_running(self, strategy: Fitted) -> float | None:
         """The figure of merit from running the strategy, if that needs no Choi operator of it."""
         return None
 
-    def _strategy_layout(self) -> Layout:
-        return Layout(make_wires(self.inputs, self.outputs), self.slots)
+    def _check_evaluation(self, strategy: Superinstrument, value: float) -> None:
+        """Warn if the program's objective is not this strategy's figure of merit."""
 
-    def _check_class(self, cls: CausalClass) -> None:
-        """Refuse a class of strategies for which the task makes no sense."""
-
-    def _in_range(self, value: float) -> float:
-        what = f"The {self.figure_of_merit} of {self!r}"
-        return within_range(what, value, *self._range(), COMPOUND_TOLERANCE)
-
-    def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
-        return f"{type(self).__name__}({arguments})"
-
-    def _parameters(self) -> dict[str, Any]:
-        """The fields that are numbers or strings, for summaries."""
-        return {k: v for k, v in fields_of(self).items() if isinstance(v, Real | str)}
-
-    def _is_customised(self) -> bool:
-        """Whether a user asks for something else than the package's class does."""
-        wires = "slots", "inputs", "outputs", "outcomes"
-        merit = "performance", "objective", "maximize", "constraints", "forbidden"
-        return overrides(self, *wires, *merit)
-
-    def _range(self) -> tuple[float, float]:
-        """The least and the greatest value that there can be."""
-        return (0, 1) if self._is_chance and not self._is_customised() else (-math.inf, math.inf)
-
-    def _symmetric_formulations(self) -> dict[str, Formulation]:
-        """The formulations that know the task by its symmetry, the smallest first."""
-        return {}
-
-    def _formulations(self) -> dict[str, Formulation]:
-        """The task's formulations, the smallest first."""
-        symmetric = {} if self._is_customised() else self._symmetric_formulations()
-        return {**symmetric, "dense": Dense(self._statement)}
-
-    def _formulation(self, cls: CausalClass, name: str | None) -> tuple[str, Formulation]:
+    def _formulation(self, cls: CausalClass, name: str | None) -> tuple[Formulation[Any], Any]:
         self._check_class(cls)
-        options = {key: (key, f) for key, f in self._formulations().items() if f.supports(cls)}
-        return (
-            next(iter(options.values())) if name is None else choice("formulation", name, options)
-        )
-
-    @derived
-    def _performance(self) -> Mapping[Hashable, Choi]:
-        performance = self.performance()
-        if not isinstance(performance, Mapping) or not performance:
-            raise TypeError(
-                f"`performance` must map outcomes to Choi operators, but gave {performance!r}."
-            )
-        for outcome, omega in performance.items():
-            require_choi(omega, f"performance()[{outcome!r}]")._require_wires_of(
-                next(iter(performance.values()))
-            )
-        return performance
-
-    def _statement(self) -> Statement:
-        # The copy keeps the performance operators, so that they are built once for each program.
-        task = copy.copy(self)
-        if type(task).performance is not Task.performance:
-            vars(task)["_performance"] = task._performance
-        layout = task._strategy_layout()
-        forbidden = _checked_forbidden(task.forbidden(), task.outcomes, layout)
-        # Real variables are enough if conjugating a strategy keeps its worth.
-        real = not overrides(task, "objective", "constraints") and all(
-            np.abs(operator._dense().imag).max() < 1e-14
-            for operator in (*task._performance.values(), *forbidden.values())
-        )
-        operators = [*vars(task).get("_performance", {}).values(), *forbidden.values()]
-        return Statement(
-            layout,
-            task.outcomes,
-            real,
-            forbidden,
-            boolean("maximize", task.maximize),
-            task.objective,
-            task.constraints,
-            [omega for omega in operators if task._is_customised() and _closes(omega, layout)],
-        )
-
-
-def _closes(operator: Choi, layout: Layout) -> bool:
-    return not linked_wires([layout, operator])
-
-
-def _checked_forbidden(
-    forbidden: Mapping[Hashable, Choi], outcomes: Sequence[Hashable], layout: Layout
-) -> Mapping[Hashable, Choi]:
-    for outcome, operator in forbidden.items():
-        if outcome not in outcomes:
-            raise ValueError(f"`forbidden` has {outcome!r}, not among {listed(outcomes)}.")
-        name = f"forbidden()[{outcome!r}]"
-        require_choi(operator, name)._positive_factor(f"`{name}`")
-        if not _closes(operator, layout):
-            raise ValueError(f"`{name}` must close all the supermap's wires.")
-        warn_of_doubtful_rank(
-            np.linalg.eigvalsh(operator._dense()),
-            KERNEL_CUTOFF,
-            f"`{name}`",
-            "If it is noise, rebuild the operator from the Kraus operators that matter.",
-        )
-    return forbidden
+        return choose(descriptions_of(self), cls, name)

@@ -2,18 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from ..arguments import Array, integer
 from ..operators.channels import as_channel, channel_fidelity, read_isometry
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
-from ..programs.blocks.formulation import primal_and_dual
-from ..programs.blocks.statements import conjugation_statement, transposition_statement
-from ..programs.formulation import Formulation
+from ..programs.blocks.statements import ConjugationBlocks, TranspositionBlocks
 from . import haar
-from .fields import set_fields
+from .attributes import set_fields
+from .question import described
 from .registry import register_task
 from .repeated import RepeatedCalls
 
@@ -46,6 +44,7 @@ class UnitaryTask(RepeatedCalls):
 
 
 @register_task("transposition")
+@described
 @dataclass(frozen=True, kw_only=True)
 class UnitaryTransposition(UnitaryTask):
     """Apply Uᵀ, from n calls to U.
@@ -65,11 +64,12 @@ class UnitaryTransposition(UnitaryTask):
     def _target(self, U: Array) -> Array:
         return U.T
 
-    def _symmetric_formulations(self) -> dict[str, Formulation]:
-        return primal_and_dual(partial(transposition_statement, self.d, self.n))
+    def _descriptions(self) -> list[Any]:
+        return [TranspositionBlocks(self.d, self.n)]
 
 
 @register_task("conjugation")
+@described
 @dataclass(frozen=True, kw_only=True)
 class UnitaryConjugation(UnitaryTask):
     """Apply the complex conjugate of U, from n calls to U."""
@@ -81,5 +81,5 @@ class UnitaryConjugation(UnitaryTask):
     def _target(self, U: Array) -> Array:
         return U.conj()
 
-    def _symmetric_formulations(self) -> dict[str, Formulation]:
-        return primal_and_dual(partial(conjugation_statement, self.d, self.n))
+    def _descriptions(self) -> list[Any]:
+        return [ConjugationBlocks(self.d, self.n)]

@@ -144,3 +144,14 @@ def test_probabilities():
     ):
         with pytest.raises(ValueError, match=cause):
             instrument.probabilities(state)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_noise_neither_hides_a_misreading_nor_feigns_one(seed):
+    noise = np.random.default_rng(seed).normal(size=(4, 4))
+    J = written("choi", damping(0.36))
+    assert "'choi'" in said(lambda: qs.diamond_norm(J + 0.02 * noise))
+    assert said(lambda: qs.nearest_channel(qs.Choi.from_matrix(J / 2 + 0.02 * noise, "choi")))
+    for size in 0.003, 0.01, 0.03:
+        data = J + size * noise
+        assert not said(lambda data=data: qs.nearest_channel(qs.Choi.from_matrix(data, "choi")))

@@ -19,7 +19,7 @@ def test_the_rows_of_a_condition_test_exactly_that_condition():
     rows, off_diagonal = condition_rows(condition, Layout(make_wires(inputs, outputs), []))
     A = gaussian(np.random.default_rng(0), 24, 24)
     C = A + A.conj().T
-    violation = condition.violation(qs.Choi(C, inputs, outputs))[0].full()
+    violation = condition._violation(qs.Choi(C, inputs, outputs))[0].full()
     assert np.abs(rows @ (C - np.kron(violation, np.eye(2) / 2)).ravel()).max() < 1e-12
     assert np.abs((rows @ C.ravel())[~off_diagonal].imag).max() < 1e-12
     # As many independent real equations as the violation has dimensions.

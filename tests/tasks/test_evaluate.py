@@ -4,7 +4,7 @@ import numpy as np
 import picos
 import pytest
 import qutip as qt
-from helpers import CLASSES, FOUR_TASKS, close, random_comb, random_kraus, same_instrument
+from helpers import CLASSES, FOUR_TASKS, close, damping, random_comb, random_kraus, same_instrument
 
 import qutip_supermaps as qs
 
@@ -176,3 +176,22 @@ def test_arguments():
         qs.UnitaryTransposition(d=2, n=1).score(qt.qeye(3), qt.qeye(3))
     priors = qs.ChannelDiscrimination([ONE, X], n=1, priors=np.float32([0.2, 0.8])).priors
     assert sum(priors) == pytest.approx(1, abs=1e-15)
+
+
+def test_an_error_of_a_strategy_that_is_not_covariant_is_not_passed_off():
+    task = qs.IsometryAdjointation(d=2, D=3, n=2)
+    best = task.protocol().superinstrument()
+    decay = qs.Choi.from_channel(damping(0.75), "G", "F")
+    chois = {"I": qs.link(best["I"].relabel({"F": "G"}), decay), "O": best["O"]}
+    with pytest.warns(qs.AccuracyWarning, match=r"not covariant.*at least 0\.83"):
+        task.evaluate(qs.Superinstrument(chois, best.slots))
+
+
+def test_a_chained_comparison_does_not_lose_its_first_half():
+    class Between(qs.ChannelDiscrimination):
+        def constraints(self, variable):
+            return [0.2 <= qs.link(variable[0], self.performance()[0]).expression <= 0.3]
+
+    with pytest.warns(qs.AccuracyWarning, match="is not imposed"):
+        Between(CHANNELS, n=1).optimize("parallel")
+    assert "__bool__" not in vars(picos.constraints.Constraint)

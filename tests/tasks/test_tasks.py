@@ -15,7 +15,6 @@ from helpers import (
 )
 
 import qutip_supermaps as qs
-from qutip_supermaps.supermaps.causal import Condition
 
 
 @pytest.mark.parametrize(
@@ -194,7 +193,7 @@ def test_error_detection_is_scored_by_its_povm_too():
 def test_a_new_causal_class_needs_only_its_conditions():
     def reversed_order(layout):
         (i1, o1), (_i2, o2) = layout.slots
-        return [Condition([[o1]], []), Condition([[o2]], [i1, o1])]
+        return [qs.Condition([[o1]], []), qs.Condition([[o2]], [i1, o1])]
 
     backward = qs.CausalClass("Backward", reversed_order)
     task = qs.ChannelDiscrimination(

@@ -5,7 +5,7 @@ ones. Where the paper has an equality Tr(C_a N) = 0 with N ⪰ 0, the blocks are
 kernel of N. The optimum is the same, but it is attained in the dual, and solvers find it.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,57 +13,69 @@ import numpy as np
 from scipy import sparse
 
 from ...arguments import Array
+from ...circuits.from_supermap import protocol_of_solution
+from ...circuits.protocol import Protocol
 from ...limits import check_array
 from ...operators.choi import Choi
 from ...operators.wires import names_of, size_of
-from ...protocols.from_supermap import protocol_of_solution
-from ...protocols.protocol import Protocol
 from ...sdp.cones import unpacking
 from ...sdp.rank import independent_rows, sparse_kernel
 from ...sdp.solving import Solution
 from ...supermaps.causal import CausalClass, General, Parallel, Sequential
 from ...supermaps.layout import Layout
 from ...supermaps.superchannel import Superinstrument
-from ..formulation import Arrays, Formulation, Program
+from ..formulation import Arrays, Formulation, Program, Strategy
 from ..rows import EQUAL, ONE, Rows
 from .commutant import Commutant, cleaned
-from .statements import BlockStatement
+from .statements import BlockDescription, BlockStatement
 
 #: Beside a cost above this, solvers take the dual for unbounded. Only conjugation's grows with d.
 LARGEST_COST = 1e8
 
 
-@dataclass(frozen=True)
-class Blocks(Formulation):
-    """The primal for parallel and sequential strategies unless ``dual``, and else the dual."""
+class Blocks(Formulation[BlockDescription]):
+    """The primal for parallel and sequential strategies, and the dual for general ones."""
 
-    statement: Callable[[], BlockStatement]
-    dual: bool = False
+    name, takes = "blocks", BlockDescription
 
-    def supports(self, cls: CausalClass) -> bool:
+    def supports(self, task: BlockDescription, cls: CausalClass) -> bool:
         return cls in (Parallel, Sequential, General)
 
-    def program(self, cls: CausalClass) -> Program:
-        return (_dual if self.dual or cls is General else _primal)(self.statement(), cls)
+    def program(self, task: BlockDescription, cls: CausalClass) -> Program:
+        return (_dual if cls is General else _primal)(task.statement(), cls)
 
-    def protocol(self, cls: CausalClass, arrays: Arrays) -> Protocol:
-        task = self.statement()
+    def strategy(self, task: BlockDescription, cls: CausalClass, arrays: Arrays) -> Strategy:
+        return BlockStrategy(self.name, cls, arrays, task)
+
+
+class BlocksDual(Blocks):
+    """The dual for every class."""
+
+    name = "blocks-dual"
+
+    def program(self, task: BlockDescription, cls: CausalClass) -> Program:
+        return _dual(task.statement(), cls)
+
+
+@dataclass(frozen=True)
+class BlockStrategy(Strategy):
+    """Each outcome's coefficients of the matrix units."""
+
+    description: BlockDescription
+
+    def protocol(self) -> Protocol:
+        task, cls = self.description.statement(), self.causal_class
         layout, left, right = task.layout, task.commutant.left, task.commutant.right
         size = size_of(layout._wires)
         check_array(4 * size**2, "The strategy's Choi operators")
         wires = layout._named(left.wires + right.wires)
         chois = {}
-        for outcome, X in zip(task.outcomes, arrays["coefficients"], strict=True):
+        for outcome, X in zip(task.outcomes, self.arrays["coefficients"], strict=True):
             c = X.reshape(len(left.weights), -1) / left.weights[:, None]
             matrix = np.einsum("ab,axX,byY->xyXY", c, left.units(), right.units(), optimize=True)
             choi = Choi._of(wires, matrix.reshape(size, size) + 0j)._reordered(layout._wires)
             chois[outcome] = _symmetrised(choi, layout) if cls is General else choi
         return protocol_of_solution(Superinstrument._of(chois, layout.slots), cls)
-
-
-def primal_and_dual(statement: Callable[[], BlockStatement]) -> dict[str, Formulation]:
-    """A task's two block formulations, by name."""
-    return {"blocks": Blocks(statement), "blocks-dual": Blocks(statement, dual=True)}
 
 
 def _supports(task: BlockStatement, outcome: Hashable) -> Iterator[tuple[int, Any]]:

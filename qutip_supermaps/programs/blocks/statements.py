@@ -4,19 +4,22 @@ An operator is kept as its coefficients times the right side's multiplicities, w
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ...arguments import Array
 from ...limits import bounded_power, check_size, size_limits
-from ...protocols.from_walk import isometry_layout
-from ...protocols.goal import Goal
 from ...supermaps.layout import Layout
 from ...symmetry.schur import check_qudits, mixed_schur_transform
 from ...symmetry.symmetric_group import young_orthogonal_form
 from ...symmetry.young import Shape, as_shape, parents, symmetric_dimension, unitary_dimension, up
+from ...walks.circuit import isometry_layout
+from ...walks.isometry import INVERSION
+from ...walks.last_step import Averages, LastStep
 from .commutant import Commutant, Side
 
 
@@ -35,14 +38,75 @@ class BlockStatement:
     complement: bool
 
 
-def isometry_statement(d: int, D: int, n: int, goal: Goal) -> BlockStatement:
-    """The paper's four tasks. U(d) acts on I₁…Iₙ F, and U(D) on P O₁…Oₙ."""
-    layout, into, back = _wires(d, D, n, goal)
-    right = Side.of(D, ["P", *back])
-    whole = _checked(Commutant(Side.of(d, [*into, "F"]), right))
-    commutant = whole if goal.decode else whole.without(["F"])
-    marginal = whole.without(["F"])
+class BlockDescription(ABC):
+    """A task's sizes and its symmetry. The statement is large, so it is built on request."""
 
+    @abstractmethod
+    def statement(self) -> BlockStatement: ...
+
+
+@dataclass(frozen=True)
+class IsometryBlocks(BlockDescription):
+    """The paper's four tasks. U(d) acts on I₁…Iₙ F, and U(D) on P O₁…Oₙ."""
+
+    d: int
+    D: int
+    n: int
+    last_step: LastStep
+
+    def statement(self) -> BlockStatement:
+        d, D, n, step = self.d, self.D, self.n, self.last_step
+        layout, into, back = _wires(d, D, n, step)
+        whole = _checked(Commutant(Side.of(d, [*into, "F"]), Side.of(D, ["P", *back])))
+        marginal = whole.without(["F"])
+        commutant = whole if step.has_output else marginal
+        inside, outside = _inside_and_outside(marginal, d, n)
+        extend = commutant.extension(marginal)
+        averages = Averages(
+            omega=cache(lambda: _moment(whole, [*back, "P"])),
+            xi=lambda: extend @ inside,
+            sigma=lambda: extend @ outside,
+        )
+        merits, forbidden = list(step.merits(averages).items()), step.forbidden(averages)
+        return BlockStatement(layout, commutant, step.outcomes, merits, forbidden, step.is_error)
+
+
+@dataclass(frozen=True)
+class TranspositionBlocks(BlockDescription):
+    """U → Uᵀ. The symmetry is that of inversion, with conj(U) on P and F."""
+
+    d: int
+    n: int
+
+    def statement(self) -> BlockStatement:
+        d, n = self.d, self.n
+        layout, into, back = _wires(d, d, n, INVERSION)
+        check_size("qudit_dimension", d, "Transposition needs a Schur transform of dimension {}")
+        check_qudits(d, n + 1)
+        sides = Side.of(d, [*into, "F"], "F"), Side.of(d, ["P", *back], "P")
+        return _fidelity(layout, _checked(Commutant(*sides)), [*back, "P"])
+
+
+@dataclass(frozen=True)
+class ConjugationBlocks(BlockDescription):
+    """U → conj(U). No factor is conjugate, but P goes with I₁…Iₙ, and F with O₁…Oₙ."""
+
+    d: int
+    n: int
+
+    def statement(self) -> BlockStatement:
+        layout, into, back = _wires(self.d, self.d, self.n, INVERSION)
+        sides = Side.of(self.d, ["P", *into]), Side.of(self.d, [*back, "F"])
+        return _fidelity(layout, _checked(Commutant(*sides)), ["F", *back])
+
+
+def _fidelity(layout: Layout, commutant: Commutant, partners: Sequence[str]) -> BlockStatement:
+    merits = [("S", _moment(commutant, partners))]
+    return BlockStatement(layout, commutant, ["S"], merits, {}, complement=False)
+
+
+def _inside_and_outside(marginal: Commutant, d: int, n: int) -> tuple[Array, Array]:
+    """Ξ and Σ, without the wire F."""
     inside, outside = np.zeros(marginal.size), np.zeros(marginal.size)
     for lam, nu, places in marginal.blocks():
         lam, nu = as_shape(lam), as_shape(nu)
@@ -57,43 +121,10 @@ def isometry_statement(d: int, D: int, n: int, goal: Goal) -> BlockStatement:
                 ratio * np.outer(v, v),
                 float(up(lam, nu)) * np.outer(v, v),
             )
-    extend = commutant.extension(marginal)
-    xi, sigma, (accept, reject) = extend @ inside, extend @ outside, goal.outcomes
-
-    merits: list[tuple[Hashable, Array]] = []
-    forbidden: dict[Hashable, Array] = {}
-    if goal.decode:
-        merits.append((accept, omega := _moment(whole, [*back, "P"])))
-        if goal.decode == "exactly":
-            forbidden[accept] = xi - omega
-    if goal.detect:
-        merits.append((reject, sigma))
-        forbidden[reject] = xi
-    outcomes = list(dict.fromkeys(goal.outcomes))
-    return BlockStatement(layout, commutant, outcomes, merits, forbidden, goal.detect)
+    return inside, outside
 
 
-def transposition_statement(d: int, n: int) -> BlockStatement:
-    """U → Uᵀ. The symmetry is that of inversion, with conj(U) on P and F."""
-    layout, into, back = _wires(d, d, n, Goal("approximately", False))
-    check_size("qudit_dimension", d, "Transposition needs a Schur transform of dimension {}")
-    check_qudits(d, n + 1)
-    commutant = _checked(Commutant(Side.of(d, [*into, "F"], "F"), Side.of(d, ["P", *back], "P")))
-    return BlockStatement(
-        layout, commutant, ["S"], [("S", _moment(commutant, [*back, "P"]))], {}, False
-    )
-
-
-def conjugation_statement(d: int, n: int) -> BlockStatement:
-    """U → conj(U). No factor is conjugate, but P goes with I₁…Iₙ, and F with O₁…Oₙ."""
-    layout, into, back = _wires(d, d, n, Goal("approximately", False))
-    commutant = _checked(Commutant(Side.of(d, ["P", *into]), Side.of(d, [*back, "F"])))
-    return BlockStatement(
-        layout, commutant, ["S"], [("S", _moment(commutant, ["F", *back]))], {}, False
-    )
-
-
-def _wires(d: int, D: int, n: int, goal: Goal) -> tuple[Layout, list[str], list[str]]:
+def _wires(d: int, D: int, n: int, step: LastStep) -> tuple[Layout, list[str], list[str]]:
     check_size(
         "unknowns", bounded_power(min(D, 2), n), "The block program has at least {} unknowns"
     )
@@ -103,7 +134,7 @@ def _wires(d: int, D: int, n: int, goal: Goal) -> tuple[Layout, list[str], list[
             "The block program needs the dimension of all the wires together, which must be at "
             "most 1e300 to stay in floating point."
         )
-    layout = isometry_layout(d, D, n, goal)
+    layout = isometry_layout(d, D, n, step)
     return layout, [into for into, _ in layout.slots], [back for _, back in layout.slots]
 
 

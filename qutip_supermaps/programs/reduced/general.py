@@ -1,6 +1,6 @@
-"""How general strategies, with indefinite causal order, price the worth of the last edges.
+"""The dual for general strategies, with indefinite causal order: step 8 of the theory page.
 
-The price is the least Tr W/dⁿ over multiples W of no-signalling channels that dominate the task.
+The optimum is the least Tr W/dⁿ over multiples W of no-signalling channels that dominate the task.
 W is invariant under U(d) × U(D) and under permuting the calls, so it falls into blocks
 W[λ, ν, τ] whose rows are pairs (κ, m): κ a parent of ν, and m below g(λ, κ, τ).
 """
@@ -34,14 +34,19 @@ from ...symmetry.young import (
 )
 from ..formulation import Arrays
 from ..rows import EQUAL, Rows
-from .last_step import Worth
-from .pricing import Price
+from .description import WalkDescription
+from .worth import Objective, Worth
 
 Block: TypeAlias = tuple[Shape, Shape, Shape]
+#: The solver's memory, for each pair of the unknowns that equalities fix.
+BYTES_PER_PAIR = 11
+#: A coefficient below this is what rounding left of a zero.
+ZERO = 1e-14
 
 
-def check_general(d: int, D: int, n: int) -> None:
-    """Refuse a general program that is too large, by counting."""
+def check(task: WalkDescription) -> None:
+    """Refuse a program that is too large, by counting."""
+    d, D, n = task.graph.d, task.D, task.graph.n
     triples = count_diagrams(n, d) * count_diagrams(n + 1, D) * count_diagrams(n, n)
     check_size("general_blocks", triples, "The program has up to {} blocks")
     # The blocks' squared orders sum to the inner product of the characters of S_λ ⊗ S_ν.
@@ -53,7 +58,12 @@ def check_general(d: int, D: int, n: int) -> None:
         for cycles in young_diagrams(n)
     )
     # Half of the unknowns are fixed by equalities, which fill the solver's factorisation.
-    check_size("solver_bytes", 11 * (entries / 2) ** 2, "The solver would take about {} bytes")
+    memory = BYTES_PER_PAIR * (entries / 2) ** 2
+    check_size("solver_bytes", memory, "The solver would take about {} bytes")
+
+
+def units(task: WalkDescription) -> Array:
+    return np.ones(task.graph.edge_count(task.graph.n))
 
 
 def block_orders(d: int, D: int, n: int) -> dict[Block, int]:
@@ -73,20 +83,20 @@ def block_weight(block: Block, d: int, unit: int = 1) -> float:
     return count * math.factorial(sum(lam)) / (hook_product(nu) * unit)
 
 
-def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
+def objective(rows: Rows, f: Worth, task: WalkDescription) -> Objective:
     """Minimise Tr W/dⁿ. The multipliers Z of the blocks are the process matrix."""
+    d, D, n = task.graph.d, task.D, task.graph.n
     orders = block_orders(d, D, n)
     W = {block: rows.unknowns(len(triangle(order)[0])) for block, order in orders.items()}
     positive = {block: rows.add(orders[block], W[block][:, None], np.ones(1)) for block in W}
 
     # W[λ, ν, (n)] ≥ f_n(λ, ν), on every edge.
-    index, weight, grown = last.spread(np.ones(last.level.can_grow.shape))
-    dominant = {}
-    for i, lam in enumerate(last.level.shapes):
+    edges, dominant = task.graph.edges(n), {}
+    for i, lam in enumerate(task.graph.level(n).shapes):
         for nu in children(lam, D):
-            block, own = (lam, nu, (n,) if n else ()), grown == added_row(lam, nu)
-            terms = np.r_[W[block], index[i, own]], np.r_[1, -weight[i, own]]
-            dominant[block] = rows.add(1, terms[0][None], terms[1][None])
+            block, edge = (lam, nu, (n,) if n else ()), edges[i, added_row(lam, nu)]
+            index, weight = np.r_[W[block], f.index[edge]], np.r_[1, -f.unit[edge]]
+            dominant[block] = rows.add(1, index[None], weight[None])
 
     if n:
         matrix = _stacked(_no_signalling(W, d, D, n), rows.size)
@@ -104,7 +114,7 @@ def general(rows: Rows, last: Worth, d: int, D: int, n: int) -> Price:
 
     diagonals = {block: W[block][np.equal(*triangle(orders[block])[:2])] for block in W}
     cost = [np.full(orders[block], block_weight(block, d, d**n)) for block in W]
-    return Price(np.concatenate(list(diagonals.values())), np.concatenate(cost), read)
+    return Objective(np.concatenate(list(diagonals.values())), np.concatenate(cost), read)
 
 
 def _no_signalling(W: dict[Block, Array], d: int, D: int, n: int) -> Iterator[tuple[Array, Array]]:
@@ -151,7 +161,7 @@ def _marginal(
 def _stacked(batches: Iterable[tuple[Array, Array]], size: int) -> Any:
     parts, height = [], 0
     for unknowns, matrix in batches:
-        row, k = np.nonzero(np.abs(matrix) > 1e-14)
+        row, k = np.nonzero(np.abs(matrix) > ZERO)
         parts.append((matrix[row, k], height + row, unknowns[k]))
         height += len(matrix)
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))

@@ -1,0 +1,214 @@
+"""The interface of a protocol, and the protocol of a strategy that is no circuit."""
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import singledispatch
+from typing import Any
+
+from ..arguments import listed
+from ..operators.channels import as_map
+from ..operators.choi import Choi
+from ..operators.instrument import Instrument
+from ..operators.wires import Wire, dims_of, size_of
+from ..supermaps.calls import has_memory
+from ..supermaps.causal import CausalClass, General, causal_class
+from ..supermaps.layout import Layout
+from ..supermaps.superchannel import Superchannel, Superinstrument
+from .trajectories import Samples
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What a circuit needs: its calls, and the memory that each operation hands to the next."""
+
+    calls: int
+    memory: tuple[int, ...]
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The qubits that hold each memory."""
+        return tuple((dimension - 1).bit_length() for dimension in self.memory)
+
+
+class Protocol(ABC):
+    """A strategy that can be run. Get one from ``task.protocol(cls)`` or :func:`convert`.
+
+    Calling it with one channel for all slots, one for each, or a :class:`Comb` simulates its
+    operations and gives the :class:`Instrument` from its input to its output.
+
+    Examples
+    --------
+    >>> protocol = qs.IsometryInversion(d=2, D=3, n=4).protocol(qs.Sequential)
+    >>> V = qs.rand_isometry(d=2, D=3, seed=7)
+    >>> round(qs.channel_fidelity(protocol(V)["S"] @ qt.sprepost(V, V.dag()), qt.qeye(2)), 6)
+    1.0
+    """
+
+    _layout: Layout
+    #: The least of the three classes that the protocol's form puts it in.
+    causal_class: CausalClass
+
+    @staticmethod
+    def from_supermap(
+        supermap: Superchannel | Superinstrument, cls: CausalClass | str | None = None
+    ) -> "Protocol":
+        """A comb or a superinstrument of your own, as a protocol.
+
+        Parameters
+        ----------
+        supermap : Comb, Superchannel or Superinstrument
+            One without outcomes gets the outcome ``"S"``. A comb that was made from teeth keeps
+            those and their memory; any other gets isometric teeth.
+        cls : CausalClass or str, optional
+            The class to run it in. By default, the least one that it belongs to.
+
+        Examples
+        --------
+        >>> flips = [qs.Choi.from_channel(qt.sigmay(), *wires) for wires in ("PI", "OF")]
+        >>> protocol = qs.Protocol.from_supermap(qs.Comb.from_teeth(flips, slots=[("I", "O")]))
+        >>> protocol.sample(qt.sigmax(), qt.basis(2, 0), ntraj=10).probabilities
+        {'S': 1.0}
+        """
+        return protocol_of(supermap, None if cls is None else causal_class(cls))
+
+    @property
+    def n(self) -> int:
+        """The number of calls."""
+        return len(self._layout.slots)
+
+    @property
+    @abstractmethod
+    def outcomes(self) -> tuple[Hashable, ...]:
+        """The labels of the outcomes."""
+
+    @abstractmethod
+    def __call__(self, *calls: Any) -> Instrument: ...
+
+    @abstractmethod
+    def superinstrument(self) -> Superinstrument:
+        """The Choi operators, where they fit in memory."""
+
+    @property
+    def channels(self) -> list[Any]:
+        """The operations in order: n + 1 of them, or 2 in a parallel protocol.
+
+        The last item maps each outcome to an :class:`Operation`.
+        """
+        raise self._no_circuit("list of channels")
+
+    @property
+    def resources(self) -> Resources:
+        """The calls, and the memory's dimension and qubits at each step."""
+        raise self._no_circuit("memory")
+
+    def with_memory_noise(self, noise: Any) -> "Protocol":
+        """The protocol with noise on its memory while each call runs.
+
+        ``noise`` is :func:`memory_dephasing`, :func:`memory_depolarizing`, or a function from the
+        memory's dimension to a channel.
+        """
+        raise self._no_circuit("memory")
+
+    def sample(
+        self,
+        calls: Any,
+        state: Any,
+        *,
+        ntraj: int = 500,
+        seeds: Any = None,
+        map: str = "serial",
+        num_cpus: int | None = None,
+        progress_bar: str | bool = False,
+    ) -> Samples:
+        """Draw outcomes and output states through Kraus jumps, with one state vector at a time.
+
+        Parameters
+        ----------
+        calls
+            One channel for all slots, a *tuple* with one for each, or a :class:`Comb`.
+        state
+            The input: a ket or a density matrix, or ``None`` if the protocol has no input.
+        ntraj, seeds, map, num_cpus, progress_bar
+            As in ``mcsolve`` and its options. The result does not depend on the map.
+        """
+        raise self._no_circuit("trajectories")
+
+    def discard_outcome(self) -> "Protocol":
+        """The protocol with the single outcome ``"S"``. It makes inversion of adjointation."""
+        return IndefiniteProtocol.of({"S": self.superinstrument()._total()}, self._layout)
+
+    def discard_output(self) -> "Protocol":
+        """The protocol with its outcome alone. It makes error detection of adjointation."""
+        future = [wire.name for wire in self._layout.future]
+        chois = {a: choi.trace_out(*future) for a, choi in self.superinstrument().items()}
+        return IndefiniteProtocol.of(chois, self._layout)
+
+    def _no_circuit(self, what: str) -> Exception:
+        return TypeError(
+            f"A general strategy has no {what}: with indefinite causal order it is no circuit. "
+            "Call it, or use `.superinstrument()`."
+        )
+
+    def _dims(self, calls: Sequence[Any]) -> tuple[list[int], list[int]]:
+        """The dims of the input and the output: the first call's, reversed, where those fit."""
+        past, future = dims_of(self._layout.past), dims_of(self._layout.future)
+        if not calls:
+            return past, future
+        first = calls[0]._calls()[0].choi if has_memory(calls) else as_map(calls[0], "call 0")
+        into, back = first._named(["in", "out"])
+        if past == [back.size] and future in ([into.size], [1]):
+            return list(back.factors), list(into.factors) if future == [into.size] else future
+        return past, future
+
+    def _instrument(self, matrices: Mapping[Hashable, Any], calls: Sequence[Any]) -> Instrument:
+        past, future = self._dims(calls)
+        wires = Wire("in", tuple(past), True), Wire("out", tuple(future), False)
+        return Instrument._of({a: Choi._of(wires, matrix) for a, matrix in matrices.items()})
+
+    def _headline(self) -> str:
+        return (
+            f"{self.causal_class} protocol: {self.n} call{'s' * (self.n != 1)}, from dimension "
+            f"{size_of(self._layout.past)} to {size_of(self._layout.future)}, "
+            f"outcomes {listed(self.outcomes)}"
+        )
+
+    def __repr__(self) -> str:
+        return self._headline()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+@singledispatch
+def protocol_of(supermap: Any, cls: CausalClass | None) -> Protocol:
+    """The protocol of a supermap. Circuits build on this module, so they register themselves."""
+    raise TypeError(
+        "`supermap` must be a Comb, a Superchannel or a Superinstrument, "
+        f"but got {type(supermap).__name__}."
+    )
+
+
+class IndefiniteProtocol(Protocol):
+    """A general strategy, known only by its Choi operators."""
+
+    causal_class = General
+
+    def __init__(self, superinstrument: Superinstrument) -> None:
+        self._superinstrument, self._layout = superinstrument, superinstrument._layout
+
+    @classmethod
+    def of(cls, chois: Mapping[Hashable, Choi], layout: Layout) -> "IndefiniteProtocol":
+        return cls(Superinstrument._of(chois, layout.slots))
+
+    @property
+    def outcomes(self) -> tuple[Hashable, ...]:
+        return tuple(self._superinstrument)
+
+    def __call__(self, *calls: Any) -> Instrument:
+        maps = self._superinstrument(*calls)._maps
+        return self._instrument({outcome: choi._dense() for outcome, choi in maps.items()}, calls)
+
+    def superinstrument(self) -> Superinstrument:
+        return self._superinstrument

@@ -1,0 +1,1 @@
+"""The formulation whose variables are the Choi operators themselves."""

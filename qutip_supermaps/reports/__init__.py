@@ -1,0 +1,1 @@
+"""Results for people: labels, tables, CSV, LaTeX and plots."""

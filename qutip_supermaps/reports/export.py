@@ -1,0 +1,105 @@
+"""Results as CSV and as a LaTeX table."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+from ..arguments import integer
+from ..storage.archive import atomic
+from ..tasks.result import COLUMNS, Result, checked_results
+from .labels import labels_of
+
+#: The control characters, and the others at which some reader starts a new line.
+_CONTROLS = "".join(map(chr, [*range(1, 32), *range(127, 160), 0x2028, 0x2029]))
+#: No float has a digit past this place.
+_MOST_DIGITS = 1074
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}"}
+    | dict.fromkeys("\0" + _CONTROLS, " ")
+)
+
+
+def to_csv(results: Iterable[Result], path: str | os.PathLike[str] | None = None) -> str:
+    """One line for each result, with full precision. With ``path``, the text is also written there.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    results = checked_results(results)
+    labels = labels_of(results, COLUMNS)
+    rows = [label | result.to_dict() for label, result in zip(labels, results, strict=True)]
+    columns = list(dict.fromkeys(chain(["task"], *labels, *rows)))
+    lines = [columns, *([row.get(column, "") for column in columns] for row in rows)]
+    return _written("".join(map(_csv_line, lines)), path)
+
+
+def to_latex(
+    results: Iterable[Result], path: str | os.PathLike[str] | None = None, *, digits: int = 6
+) -> str:
+    r"""A ``tabular`` with a row for each task and a column for each class. It needs no package.
+
+    Examples
+    --------
+    >>> print(qs.to_latex(qs.sweep([qs.ErrorDetection(d=2, n=3)], ["par", "seq"]), digits=3))
+    \begin{tabular}{lrrrrr}
+    \hline
+    task & d & D & n & Parallel & Sequential \\
+    \hline
+    error-detection & 2 & 3 & 3 & 0.625 & 0.500 \\
+    \hline
+    \end{tabular}
+    <BLANKLINE>
+    """
+    results, digits = checked_results(results), integer("digits", digits, 0)
+    if digits > _MOST_DIGITS:
+        raise ValueError(f"`digits` must be at most {_MOST_DIGITS}, but got digits={digits}.")
+    classes = list(dict.fromkeys(result.causal_class.name for result in results))
+    labels = labels_of(results, ["task", *classes])
+    parameters = list(dict.fromkeys(chain(*labels)))
+    rows: list[tuple[list[Any], dict[str, str]]] = []
+    for given, result in zip(labels, results, strict=True):
+        cls = result.causal_class.name
+        label = [result.task.name, *(given.get(name, "") for name in parameters)]
+        if not rows or rows[-1][0] != label or cls in rows[-1][1]:
+            rows.append((label, {}))
+        rows[-1][1][cls] = f"{result.value:.{digits}f}"
+
+    def line(cells: Iterable[Any]) -> str:
+        return " & ".join(str(cell).translate(_LATEX) for cell in cells) + r" \\"
+
+    lines = [
+        rf"\begin{{tabular}}{{l{'r' * len(parameters + classes)}}}",
+        r"\hline",
+        line(["task", *parameters, *classes]),
+        r"\hline",
+        *(line([*label, *(values.get(cls, "") for cls in classes)]) for label, values in rows),
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    return _written("\n".join(lines) + "\n", path)
+
+
+def _csv_line(cells: Iterable[Any]) -> str:
+    text = io.StringIO()
+    # The writer quotes a cell only for those control characters that are in its line's end.
+    csv.writer(text, lineterminator=_CONTROLS).writerow(map(_inert, cells))
+    return text.getvalue().removesuffix(_CONTROLS) + "\n"
+
+
+def _inert(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    is_formula = cell.lstrip(" \0" + _CONTROLS).startswith(("=", "+", "-", "@"))
+    return "'" + cell if is_formula or cell.lstrip(" ").startswith(("\t", "\r")) else cell
+
+
+def _written(text: str, path: str | os.PathLike[str] | None) -> str:
+    if path is not None:
+        with atomic(path) as file:
+            file.write(text.encode(errors="backslashreplace"))
+    return text

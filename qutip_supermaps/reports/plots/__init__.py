@@ -1,0 +1,1 @@
+"""Pictures. Each function takes Matplotlib axes, or makes new ones, and returns them."""

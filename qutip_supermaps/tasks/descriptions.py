@@ -1,0 +1,77 @@
+"""The descriptions that a task offers to the formulations, and the dense one that each has."""
+
+import copy
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arguments import boolean, listed
+from ..operators.choi import Choi
+from ..operators.qobjs import warn_of_doubtful_rank
+from ..operators.wires import linked_wires
+from ..programs.dense.statement import DenseDescription, Statement
+from ..sdp.rank import KERNEL_CUTOFF
+from ..supermaps.layout import Layout
+from ..supermaps.superchannel import require_choi
+from .question import Question
+
+#: An operator whose imaginary parts are all below this is real, but for rounding.
+REAL = 1e-14
+
+
+def descriptions_of(task: Question) -> list[Any]:
+    """Its author's descriptions, unless the task asks something else, and its own operators."""
+    authored = [] if task._is_customised() else task._descriptions()
+    return [*authored, DenseDescription(partial(dense_statement, task))]
+
+
+def dense_statement(task: Question) -> Statement:
+    """The task's operators, objective and constraints, built and checked."""
+    task._check_dense_size()
+    # The copy keeps the performance operators, so that they are built once for each program.
+    task = copy.copy(task)
+    if type(task).performance is not Question.performance:
+        vars(task)["_performance"] = task._performance
+    layout = task._strategy_layout()
+    forbidden = _checked_forbidden(task.forbidden(), task.outcomes, layout)
+    # Real variables are enough if conjugating a strategy keeps its worth.
+    real = not task._overrides("objective", "constraints") and all(
+        np.abs(operator._dense().imag).max() < REAL
+        for operator in (*task._performance.values(), *forbidden.values())
+    )
+    operators = [*vars(task).get("_performance", {}).values(), *forbidden.values()]
+    return Statement(
+        layout,
+        task.outcomes,
+        real,
+        forbidden,
+        boolean("maximize", task.maximize),
+        task.objective,
+        task.constraints,
+        [omega for omega in operators if task._is_customised() and _closes(omega, layout)],
+    )
+
+
+def _closes(operator: Choi, layout: Layout) -> bool:
+    return not linked_wires([layout, operator])
+
+
+def _checked_forbidden(
+    forbidden: Mapping[Hashable, Choi], outcomes: Sequence[Hashable], layout: Layout
+) -> Mapping[Hashable, Choi]:
+    for outcome, operator in forbidden.items():
+        if outcome not in outcomes:
+            raise ValueError(f"`forbidden` has {outcome!r}, not among {listed(outcomes)}.")
+        name = f"forbidden()[{outcome!r}]"
+        require_choi(operator, name)._positive_factor(f"`{name}`")
+        if not _closes(operator, layout):
+            raise ValueError(f"`{name}` must close all the supermap's wires.")
+        warn_of_doubtful_rank(
+            np.linalg.eigvalsh(operator._dense()),
+            KERNEL_CUTOFF,
+            f"`{name}`",
+            "If it is noise, rebuild the operator from the Kraus operators that matter.",
+        )
+    return forbidden

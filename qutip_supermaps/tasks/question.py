@@ -1,0 +1,157 @@
+"""What a task asks: the part of it that users override, and that formulations are told of."""
+
+import inspect
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import Any, ClassVar, TypeVar
+
+from ..arguments import within_range
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.qobjs import COMPOUND_TOLERANCE
+from ..operators.wires import Dimension, make_wires
+from ..sdp.variables import SupermapVariable
+from ..supermaps.causal import CausalClass
+from ..supermaps.layout import Layout
+from ..supermaps.superchannel import require_choi
+from .attributes import derived, fields_of
+
+#: What a description of a task stands for.
+DESCRIBED = (
+    *("slots", "inputs", "outputs", "outcomes"),
+    *("performance", "objective", "maximize", "constraints", "forbidden"),
+)
+
+
+class Question:
+    """The wires of a strategy, and the figure of merit that it is judged by."""
+
+    #: The name in the registry; by default, that of the class.
+    name: ClassVar[str] = "Task"
+    #: What ``.value`` is called in summaries and plots.
+    figure_of_merit: ClassVar[str] = "value"
+    #: Whether a greater value is better.
+    maximize: ClassVar[bool] = True
+    #: Whether the value lies in [0, 1], as long as the task is the one that its author described.
+    _is_probability: ClassVar[bool] = False
+    #: The class that :func:`described` was last applied to.
+    _author: ClassVar[type["Question"]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+    @derived
+    def slots(self) -> Sequence[tuple[str, str]]:
+        """For each call, the wire into it and the wire back."""
+        raise TypeError(f"The task {type(self).__name__} must define `slots`.")
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        """For each outcome a, the operator Ω_a such that the value is Σ link(C_a, Ω_a).
+
+        Its inputs are the supermap's outputs, and its outputs are the supermap's inputs.
+        """
+        raise TypeError(
+            f"The task {type(self).__name__} must define `performance`, or else `objective`, "
+            "`inputs`, `outputs` and `outcomes`."
+        )
+
+    def objective(self, variable: SupermapVariable) -> Any:
+        """The figure of merit: a link product without open wires, or a PICOS expression."""
+        return sum(link(variable[outcome], omega) for outcome, omega in self._performance.items())
+
+    def constraints(self, variable: SupermapVariable) -> Sequence[Any]:
+        """PICOS constraints on the strategy, beyond those of its causal class."""
+        return []
+
+    def forbidden(self) -> Mapping[Hashable, Choi]:
+        """For some outcomes, a positive operator N_a with link(C_a, N_a) = 0.
+
+        State "this must never happen" here. As a constraint it would leave the program without an
+        interior, and cost the solver half its digits.
+        """
+        return {}
+
+    @derived
+    def inputs(self) -> Mapping[str, Dimension]:
+        """The supermap's input wires."""
+        return dict(next(iter(self._performance.values())).outputs)
+
+    @derived
+    def outputs(self) -> Mapping[str, Dimension]:
+        """The supermap's output wires."""
+        return dict(next(iter(self._performance.values())).inputs)
+
+    @derived
+    def outcomes(self) -> Sequence[Hashable]:
+        """The labels of the outcomes."""
+        return tuple(self._performance)
+
+    def _descriptions(self) -> list[Any]:
+        """The task as data for the formulations, beside the dense operators that every task has."""
+        return []
+
+    def _check_class(self, cls: CausalClass) -> None:
+        """Refuse a class of strategies for which the task makes no sense."""
+
+    def _check_dense_size(self) -> None:
+        """Refuse a dense program by the task's sizes, before its operators are built."""
+
+    def _strategy_layout(self) -> Layout:
+        return Layout(make_wires(self.inputs, self.outputs), self.slots)
+
+    def _overrides(self, *names: str) -> bool:
+        """Whether the task, or any class of it, replaces what its author has under these names."""
+        lookup = inspect.getattr_static
+        return any(lookup(self, name) is not lookup(self._author, name) for name in names)
+
+    def _is_customised(self) -> bool:
+        """Whether it asks something else than its author described."""
+        return self._author is Question or self._overrides(*DESCRIBED)
+
+    def _range(self) -> tuple[float, float]:
+        """The least and the greatest value that there can be."""
+        is_bounded = self._is_probability and not self._is_customised()
+        return (0, 1) if is_bounded else (-math.inf, math.inf)
+
+    def _in_range(self, value: float) -> float:
+        what = f"The {self.figure_of_merit} of {self!r}"
+        return within_range(what, value, *self._range(), COMPOUND_TOLERANCE)
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
+        return f"{type(self).__name__}({arguments})"
+
+    def _parameters(self) -> dict[str, Any]:
+        """The fields that are numbers or strings, for summaries."""
+        return {k: v for k, v in fields_of(self).items() if isinstance(v, Real | str)}
+
+    @derived
+    def _performance(self) -> Mapping[Hashable, Choi]:
+        performance = self.performance()
+        if not isinstance(performance, Mapping) or not performance:
+            raise TypeError(
+                f"`performance` must map outcomes to Choi operators, but gave {performance!r}."
+            )
+        for outcome, omega in performance.items():
+            require_choi(omega, f"performance()[{outcome!r}]")._require_wires_of(
+                next(iter(performance.values()))
+            )
+        return performance
+
+
+Q = TypeVar("Q", bound=type[Question])
+
+
+def described(kind: Q) -> Q:
+    """Declare that a frozen task's descriptions, sizes and range agree with its own methods.
+
+    They then serve its subclasses too, unless those replace something in :data:`DESCRIBED`.
+    """
+    kind._author = kind
+    return kind
+
+
+described(Question)
