@@ -74,11 +74,11 @@ from .supermaps.nearest import (
 from .supermaps.superchannel import Superchannel as Superchannel, Superinstrument as Superinstrument
 from .supermaps.switch import quantum_switch as quantum_switch
 from .sweeps import SweepError as SweepError, sweep as sweep
-from .tasks.ensembles import (
+from .tasks.discrimination import (
     ChannelDiscrimination as ChannelDiscrimination,
-    ChannelInversion as ChannelInversion,
-    Transformation as Transformation,
+    ProcessDiscrimination as ProcessDiscrimination,
 )
+from .tasks.haar import haar_average as haar_average
 from .tasks.isometry import (
     ErrorDetection as ErrorDetection,
     IsometryAdjointation as IsometryAdjointation,
@@ -86,9 +86,14 @@ from .tasks.isometry import (
     ProbabilisticIsometryInversion as ProbabilisticIsometryInversion,
 )
 from .tasks.noisy import NoiseProtection as NoiseProtection, NoisyInversion as NoisyInversion
+from .tasks.polynomial import HaarTransformation as HaarTransformation
 from .tasks.registry import available_tasks as available_tasks, register_task as register_task
 from .tasks.result import Result as Result
 from .tasks.task import Task as Task
+from .tasks.transformation import (
+    ChannelInversion as ChannelInversion,
+    Transformation as Transformation,
+)
 from .tasks.unitary import (
     UnitaryConjugation as UnitaryConjugation,
     UnitaryTransposition as UnitaryTransposition,

@@ -1,4 +1,4 @@
 """What is asked: the tasks, their registry and their results."""
 
 # Importing them registers their tasks.
-from . import ensembles, isometry, noisy, unitary  # noqa: F401
+from . import discrimination, isometry, noisy, polynomial, transformation, unitary  # noqa: F401

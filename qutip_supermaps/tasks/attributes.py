@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, Self, TypeVar, overload
 
 T = TypeVar("T")
+OPTIONAL = "qutip_supermaps.optional"
 
 
 class derived(Generic[T]):
@@ -24,7 +25,22 @@ class derived(Generic[T]):
 def fields_of(task: Any) -> dict[str, Any]:
     """The fields that a dataclass is made from. Any other task has none."""
     fields = dataclasses.fields(task) if dataclasses.is_dataclass(task) else ()
-    return {field.name: getattr(task, field.name) for field in fields if field.init}
+    return {
+        field.name: getattr(task, field.name)
+        for field in fields
+        if field.init
+        and not (field.metadata.get(OPTIONAL) and getattr(task, field.name) is field.default)
+    }
+
+
+def optional(default: Any) -> Any:
+    """A field that summaries and files leave out while it has this default."""
+    return dataclasses.field(default=default, metadata={OPTIONAL: True})
+
+
+def optional_fields(task: Any) -> set[str]:
+    fields = dataclasses.fields(task) if dataclasses.is_dataclass(task) else ()
+    return {field.name for field in fields if field.metadata.get(OPTIONAL)}
 
 
 def set_fields(task: Any, values: Mapping[str, Any]) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ..arguments import listed
-from .attributes import fields_of
+from .attributes import fields_of, optional_fields
 from .question import Question
 from .snapshots import attributes_of, same
 
@@ -18,7 +18,7 @@ ROUNDING = 1e-12
 def complete_fields(task: Any, purpose: str) -> dict[str, Any]:
     """The fields, if they alone make the same task again. Otherwise it cannot be ``purpose``."""
     kind, fields = type(task), fields_of(task)
-    lost = set(inspect.signature(kind).parameters) ^ set(fields)
+    lost = set(inspect.signature(kind).parameters) ^ (fields.keys() | optional_fields(task))
     if not lost:
         fresh = kind(**fields)
         # An attribute that a new task lacks was assigned later, unless it is the class's cache.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arguments import integer, sequence
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.wires import Wire, arranged, names_of
@@ -22,6 +23,43 @@ def averaged(
     wires += [Wire(back, (D,), back == "F") for _, back in pairs]
     unsorted = Choi._of(tuple(wires), isometry_moment(d, D, len(pairs)) + 0j)
     return unsorted._reordered(arranged(wires))
+
+
+def haar_average(*, d: int, D: int | None = None, wires: Sequence[tuple[str, str]]) -> Choi:
+    """The exact mean of one Haar-random isometry V, applied on several pairs of wires at once.
+
+    Parameters
+    ----------
+    d, D : int
+        The dimensions of the input and the output of V. By default D = d, and V is unitary.
+    wires : list of pairs of str
+        For each copy of V, the names of its input and of its output.
+
+    Returns
+    -------
+    Choi
+        The mean of ∣V⟩⟩⟨⟨V∣ ⊗ … ⊗ ∣V⟩⟩⟨⟨V∣.
+
+    Raises
+    ------
+    SizeLimitError
+        If its matrix would be too large.
+
+    Examples
+    --------
+    The performance operator of inversion with one call, where V also leads from F back to P:
+
+    >>> omega = qs.haar_average(d=2, wires=[("I1", "O1"), ("F", "P")]) / 4
+    >>> omega.isclose(qs.IsometryInversion(d=2, D=2, n=1).performance()["S"])
+    True
+    """
+    d = integer("d", d, 1)
+    D, pairs = d if D is None else integer("D", D, d), sequence("wires", wires, "pairs of names")
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise TypeError(f"`wires` must be a list of pairs of names, but got {wires!r}.")
+    inputs = [Wire(into, (d,), True) for into, _ in pairs]
+    both = arranged([*inputs, *(Wire(back, (D,), False) for _, back in pairs)])
+    return Choi._of(both, isometry_moment(d, D, len(pairs)) + 0j)
 
 
 def inversion(d: int, D: int, slots: Sequence[tuple[str, str]]) -> Choi:

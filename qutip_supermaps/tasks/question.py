@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
@@ -98,6 +98,17 @@ class Question:
 
     def _check_dense_size(self) -> None:
         """Refuse a dense program by the task's sizes, before its operators are built."""
+
+    def _merit_operators(self) -> Iterable[Choi]:
+        """The operators that the author's objective links the strategy with."""
+        return self._performance.values()
+
+    def _is_linear(self) -> bool:
+        """Whether the objective is Σ link(C_a, Ω_a), with no further constraint."""
+        lookup = inspect.getattr_static
+        return all(
+            lookup(self, name) is vars(Question)[name] for name in ("objective", "constraints")
+        )
 
     def _strategy_layout(self) -> Layout:
         return Layout(make_wires(self.inputs, self.outputs), self.slots)

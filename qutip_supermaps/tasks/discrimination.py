@@ -1,0 +1,304 @@
+"""Telling channels apart, and processes with memory."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import picos
+
+from ..arguments import boolean, distribution, sequence
+from ..circuits.circuit import Circuit
+from ..limits import check_array
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.qobjs import INPUT_TOLERANCE
+from ..operators.wires import Dimension, names_of, size_of
+from ..programs.span.ensemble import Calls, Ensemble, EnsembleDescription, Reward
+from ..programs.span.factors import kraus_columns
+from ..sdp.variables import SupermapVariable, check_unknowns
+from ..supermaps.calls import Call
+from ..supermaps.causal import CausalClass
+from ..supermaps.comb import Comb
+from ..supermaps.joining import loop_with
+from .attributes import derived, optional, set_fields
+from .ensembles import ChannelList, calls_of, ends, nonempty
+from .question import described
+from .registry import register_task
+from .strategies import Fitted
+from .task import Task
+
+
+@register_task("discrimination")
+@described
+@dataclass(frozen=True, eq=False, repr=False)
+class ChannelDiscrimination(ChannelList):
+    """Guess which of some channels was called n times, or a label of it.
+
+    The value is the greatest chance of a right guess.
+
+    Parameters
+    ----------
+    channels : list of channels
+        All between the same dimensions.
+    n : int
+        The number of calls.
+    priors : list of float, optional
+        The channels' probabilities. By default they are equal.
+    labels : list, optional
+        The right answer for each channel. The outcomes are the distinct labels; by default,
+        0, 1, ...
+    worst_case : bool
+        Whether to take the least chance over the channels, and not their mean. With ``labels``
+        and :meth:`calls_needed`, that gives a query complexity.
+
+    Examples
+    --------
+    >>> paulis = [qt.qeye(2), qt.sigmax(), qt.sigmay(), qt.sigmaz()]
+    >>> round(qs.ChannelDiscrimination(paulis, n=1).optimize(qs.Parallel).value, 6)
+    1.0
+
+    Deutsch's problem takes one call:
+
+    >>> oracles = [qt.qdiags([1, a, b]) for a in (1, -1) for b in (1, -1)]
+    >>> answers = ["constant", "balanced", "balanced", "constant"]
+    >>> task = qs.ChannelDiscrimination(oracles, n=0, labels=answers, worst_case=True)
+    >>> task.calls_needed(1, qs.Sequential).n
+    1
+    """
+
+    _: KW_ONLY
+    labels: Sequence[Hashable] | None = optional(None)
+    worst_case: bool = optional(False)
+    figure_of_merit = "success probability"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        worst_case, labels = boolean("worst_case", self.worst_case), self.labels
+        if worst_case and len(set(self.priors)) > 1:
+            raise ValueError("`priors` play no part in the worst case, so leave them out.")
+        if labels is not None:
+            labels = _checked_labels(labels, len(self.channels))
+        set_fields(self, {"labels": labels, "worst_case": worst_case})
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        """For each label, its channels in all the slots, weighted by their priors."""
+        self._check_operators(len(self._outcomes()))
+        operators: dict[Hashable, Any] = dict.fromkeys(self._outcomes(), 0)
+        for prior, channel, label in zip(self.priors, self.channels, self._labels(), strict=True):
+            operators[label] += prior * self._in_all_slots(channel)
+        return operators
+
+    def objective(self, variable: SupermapVariable) -> Any:
+        """The mean chance of the right answer, or the least."""
+        if not self.worst_case:
+            return super().objective(variable)
+        pairs = zip(self._labels(), self._merit_operators(), strict=True)
+        chances = [link(variable[label], calls).expression for label, calls in pairs]
+        return picos.min(chances) if len(chances) > 1 else chances[0]
+
+    def _is_linear(self) -> bool:
+        return not self.worst_case and not self._overrides("objective", "constraints")
+
+    def _merit_operators(self) -> Iterable[Choi]:
+        if not self.worst_case:
+            return super()._merit_operators()
+        self._check_operators(len(self.channels))
+        return map(self._in_all_slots, self.channels)
+
+    def _labels(self) -> Sequence[Hashable]:
+        return range(len(self.channels)) if self.labels is None else self.labels
+
+    def _outcomes(self) -> Sequence[Hashable]:
+        return tuple(dict.fromkeys(self._labels()))
+
+    def _dimensions(self) -> tuple[Dimension, Dimension, None, None]:
+        return *ends(self.channels[0]), None, None
+
+    def _descriptions(self) -> list[Any]:
+        def build() -> Ensemble:
+            layout, count = self._strategy_layout(), len(self.channels)
+            rewards = guesses(self._labels(), [1] * count if self.worst_case else self.priors)
+            calls = calls_of(self.channels, self.n)
+            return Ensemble(layout, self.outcomes, count, calls, rewards, {}, self.worst_case)
+
+        return [EnsembleDescription(build)]
+
+    def _by_running(self, strategy: Fitted) -> float:
+        pairs = zip(self.channels, self._labels(), strict=True)
+        chances = [strategy.run(channel)[label]._trace().real for channel, label in pairs]
+        return min(chances) if self.worst_case else np.dot(self.priors, chances)
+
+
+def _checked_labels(labels: Any, count: int) -> tuple[Hashable, ...]:
+    given = sequence("labels", labels, "answers")
+    if len(given) != count:
+        raise ValueError(
+            f"`labels` must have one item for each of the {count} channels, but has {len(given)}."
+        )
+    given = [label.item() if isinstance(label, np.generic) else label for label in given]
+    try:
+        are_names = all(label is not None and label == label for label in set(given))
+    except TypeError:
+        are_names = False
+    if not are_names:
+        raise TypeError(
+            f"`labels` must be numbers, strings or tuples of those, but got {given!r:.99}."
+        )
+    return tuple(given)
+
+
+def guesses(labels: Sequence[Hashable], weights: Sequence[float]) -> dict[Hashable, Reward]:
+    """Each outcome wins the weight of the hypotheses that have it as their label."""
+    right: dict[Hashable, list[int]] = {}
+    for x, label in enumerate(labels):
+        right.setdefault(label, []).append(x)
+    roots = np.sqrt(weights).reshape(-1, 1, 1, 1, 1)
+    return {label: Reward(np.array(own), roots[own]) for label, own in right.items()}
+
+
+@register_task("process-discrimination")
+@described
+@dataclass(frozen=True, eq=False, repr=False)
+class ProcessDiscrimination(Task):
+    """Guess which of some processes with memory is at hand, from one run of it.
+
+    The strategy feeds each step and takes its output, so step k fills its slot (Ik, Ok). The
+    outcomes are 0, 1, ..., and the value is the greatest chance of a right guess. A parallel
+    strategy prepares all the inputs before the first step.
+
+    Parameters
+    ----------
+    combs : list of Comb
+        Such as process tensors. Their steps must agree in number and in dimensions.
+    priors : list of float, optional
+        Their probabilities. By default they are equal.
+
+    Examples
+    --------
+    >>> H, bath = qt.tensor(qt.sigmaz(), qt.sigmaz()), qt.maximally_mixed_dm(2)
+    >>> coupled, free = (qs.process_tensor(g * H, [0, 1, 2], environment=bath) for g in (0.3, 0))
+    >>> task = qs.ProcessDiscrimination([coupled, free])
+    >>> round(task.protocol()(coupled).probabilities()[0], 3) > 0.3
+    True
+    """
+
+    combs: Sequence[Comb]
+    priors: Sequence[float] = None  # type: ignore[assignment]
+    figure_of_merit = "success probability"
+    _is_probability = True
+
+    def __post_init__(self) -> None:
+        combs = tuple(nonempty("combs", self.combs))
+        for k, comb in enumerate(combs):
+            if not isinstance(comb, Comb):
+                raise TypeError(
+                    f"`combs[{k}]` must be a Comb, but is a {type(comb).__name__}. "
+                    "`ChannelDiscrimination` tells channels apart."
+                )
+            _check_alike(combs[0], comb, k)
+        set_fields(
+            self, {"combs": combs, "priors": distribution("priors", self.priors, len(combs))}
+        )
+
+    @derived
+    def slots(self) -> Sequence[tuple[str, str]]:
+        """One for each step."""
+        return tuple((f"I{k + 1}", f"O{k + 1}") for k in range(len(self.combs[0].slots) + 1))
+
+    @derived
+    def inputs(self) -> Mapping[str, Dimension]:
+        """The wires out of the steps."""
+        if self._overrides("performance", "slots"):
+            return super().inputs
+        return {
+            back: D for (_, back), (_, D) in zip(self.slots, _steps(self.combs[0]), strict=True)
+        }
+
+    @derived
+    def outputs(self) -> Mapping[str, Dimension]:
+        """The wires into the steps."""
+        if self._overrides("performance", "slots"):
+            return super().outputs
+        return {
+            into: d for (into, _), (d, _) in zip(self.slots, _steps(self.combs[0]), strict=True)
+        }
+
+    @derived
+    def outcomes(self) -> Sequence[Hashable]:
+        """The indices of the combs."""
+        return tuple(
+            self._performance if self._overrides("performance") else range(len(self.combs))
+        )
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        """Each comb on the strategy's wires, weighted by its prior."""
+        check_array(len(self.combs) * self._choi_dimension() ** 2, "The combs' Choi operators")
+        return {k: self.priors[k] * self._on_slots(comb) for k, comb in enumerate(self.combs)}
+
+    def _on_slots(self, comb: Comb) -> Choi:
+        pairs = list(zip(self.slots, comb._layout.steps, strict=True))
+        return comb.choi._merged(
+            {into: step[0] for (into, _), step in pairs},
+            {back: step[1] for (_, back), step in pairs},
+        )
+
+    def _choi_dimension(self) -> int:
+        return size_of(self.combs[0]._wires)
+
+    def _check_dense_size(self) -> None:
+        check_unknowns(self._choi_dimension(), len(self.combs), real=True)
+
+    def _check_class(self, cls: CausalClass) -> None:
+        if cls.circuit:
+            return
+        self._check_dense_size()
+        layout = self._strategy_layout()
+        loop = max(loop_with(self._on_slots(comb), layout, cls) for comb in self.combs)
+        if loop > INPUT_TOLERANCE:
+            raise ValueError(
+                f"{cls} strategies cannot be joined with these `combs`: a memory signals from one "
+                f"step to another, by {loop:.3g} of its norm, and so fixes their order. "
+                "Use `Sequential` or `Parallel`."
+            )
+
+    def _calls(self) -> list[Calls]:
+        steps = zip(*map(_positive_steps, self.combs), strict=True)
+        return [Calls.of([kraus_columns(c.choi).reshape(*c.shape, -1) for c in s]) for s in steps]
+
+    def _descriptions(self) -> list[Any]:
+        def build() -> Ensemble:
+            layout, rewards = self._strategy_layout(), guesses(self.outcomes, self.priors)
+            return Ensemble(layout, self.outcomes, len(self.combs), self._calls(), rewards)
+
+        return [EnsembleDescription(build)]
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        if not isinstance(strategy.strategy, Circuit):
+            return None
+        chances = [strategy.run(comb)[k]._trace().real for k, comb in enumerate(self.combs)]
+        return np.dot(self.priors, chances)
+
+
+def _steps(comb: Comb) -> list[tuple[int, int]]:
+    layout = comb._layout
+    return [(layout.size(inputs), layout.size(outputs)) for inputs, outputs in layout.steps]
+
+
+def _check_alike(first: Comb, comb: Comb, k: int) -> None:
+    if _steps(comb) != _steps(first):
+        raise ValueError(
+            f"The combs' steps must have the same dimensions, but those of the first are "
+            f"{_steps(first)!s:.99} and those of `combs[{k}]` are {_steps(comb)!s:.99}."
+        )
+    orders = first._layout.time_order, comb._layout.time_order
+    if set(names_of(first._wires)) == set(names_of(comb._wires)) and orders[0] != orders[1]:
+        raise ValueError(
+            f"Combs with the same wires must have them in one order, but the first has {orders[0]} "
+            f"and `combs[{k}]` has {orders[1]}."
+        )
+
+
+def _positive_steps(comb: Comb) -> list[Call]:
+    """A HEOM's teeth have no Kraus operators, so it gets the teeth of its Choi operator."""
+    return (comb if comb._teeth_are_channels else Comb(comb.choi, comb.slots))._calls()

@@ -1,0 +1,198 @@
+"""Turning a channel from a known list into its target, or into its inverse."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, boolean, distribution, integer
+from ..operators.channels import as_channel, in_one_order, read_isometry, sizes
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.wires import Dimension
+from ..programs.dense.evaluation import SLACK
+from ..programs.span.ensemble import Calls, Ensemble, EnsembleDescription, Reward
+from ..programs.span.factors import polar
+from .attributes import optional, set_fields
+from .ensembles import ChannelList, alike, as_isometry, calls_of, ends, fidelity_operator, nonempty
+from .polynomial import HaarTransformation
+from .question import described
+from .registry import register_task
+from .strategies import Fitted
+from .targets import TargetTask
+
+
+@register_task("channel-inversion")
+@described
+@dataclass(frozen=True, eq=False, repr=False)
+class ChannelInversion(ChannelList):
+    """Undo whichever of some channels made the input, with n more calls to it.
+
+    The value is the greatest mean fidelity of (strategy after channel) with the identity. With
+    one channel and n = 0, the protocol is that channel's optimal recovery.
+
+    Parameters
+    ----------
+    channels : list of channels
+        All between the same dimensions.
+    n : int
+        The number of calls.
+    priors : list of float, optional
+        The channels' probabilities. By default they are equal.
+    """
+
+    figure_of_merit = "fidelity"
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        """Each channel in all the slots and from F back to P, weighted by its prior."""
+        self._check_operators()
+        terms = (
+            prior * self._in_all_slots(channel, channel.relabel({"in": "F", "out": "P"}))
+            for prior, channel in zip(self.priors, self.channels, strict=True)
+        )
+        return {"S": sum(terms, next(terms)) / sizes(self.channels[0])[0] ** 2}
+
+    def _dimensions(self) -> tuple[Dimension, Dimension, Dimension, Dimension]:
+        d, D = ends(self.channels[0])
+        return d, D, D, d
+
+    def _descriptions(self) -> list[Any]:
+        def build() -> Ensemble:
+            layout, (call,) = self._strategy_layout(), calls_of(self.channels, 1)
+            count, _, d, _, _, _ = call.kraus.shape
+            weights = np.sqrt(self.priors).reshape(-1, 1, 1, 1, 1) / d
+            fidelity = Reward(np.arange(count), weights * call.kraus[:, :, :, 0])
+            return Ensemble(layout, ["S"], count, [call] * self.n, {"S": fidelity})
+
+        return [EnsembleDescription(build)]
+
+    def _by_running(self, strategy: Fitted) -> float:
+        overlaps = (
+            link(strategy.run(channel)["S"], channel.relabel({"in": "out", "out": "in"}))
+            for channel in self.channels
+        )
+        return np.dot(self.priors, list(map(float, overlaps))) / sizes(self.channels[0])[0] ** 2
+
+
+@register_task("transformation")
+@described
+@dataclass(frozen=True, eq=False, repr=False)
+class Transformation(TargetTask):
+    """Turn n calls to a channel from a list into its target.
+
+    The value is the greatest mean fidelity with the targets, and the one outcome is ``"S"``.
+
+    Parameters
+    ----------
+    pairs : list of (channel, isometry)
+        Each channel with its target.
+    n : int
+        The number of calls.
+    priors : list of float, optional
+        The pairs' probabilities. By default they are equal.
+    exact : bool
+        If set, the outcome ``"S"`` must apply each pair's target exactly, and ``"F"`` gives up. The
+        value is then the greatest mean chance of ``"S"``.
+
+    Examples
+    --------
+    >>> gates = [qt.qeye(2), qt.gates.rz(1), qt.gates.ry(1)]
+    >>> task = qs.Transformation([(U, U.dag()) for U in gates], n=2, exact=True)
+    >>> round(task.optimize(qs.Sequential).value, 6)
+    1.0
+    """
+
+    pairs: Sequence[tuple[Any, Any]]
+    _: KW_ONLY
+    n: int
+    priors: Sequence[float] = None  # type: ignore[assignment]
+    exact: bool = optional(False)
+
+    def __post_init__(self) -> None:
+        given = nonempty("pairs", self.pairs)
+        for k, pair in enumerate(given):
+            if not isinstance(pair, list | tuple) or len(pair) != 2:
+                raise TypeError(
+                    f"`pairs[{k}]` must be (channel, target), but is a {type(pair).__name__}."
+                )
+        firsts, seconds = map(in_one_order, zip(*given, strict=True))
+        channels = [as_channel(item, f"pairs[{k}][0]") for k, item in enumerate(firsts)]
+        targets = [as_isometry(item, f"pairs[{k}][1]") for k, item in enumerate(seconds)]
+        pairs = tuple(zip(alike(channels), alike(targets), strict=True))
+        n, priors = integer("n", self.n, 0), distribution("priors", self.priors, len(pairs))
+        exact = boolean("exact", self.exact)
+        set_fields(self, {"pairs": pairs, "n": n, "priors": priors, "exact": exact})
+        self._check_exact()
+
+    @staticmethod
+    def haar(
+        target: Callable[[Any], Any], *, d: int, n: int, degree: int = 1, exact: bool = False
+    ) -> HaarTransformation:
+        """The task of applying ``target(U)``, from n calls to a Haar-random unitary U.
+
+        The average is exact, which no list of random unitaries is.
+
+        Parameters
+        ----------
+        target : callable
+            From the ``Qobj`` U to an isometry, whose entries are polynomials in those of U and U*.
+        d : int
+            The dimension of U.
+        n : int
+            The number of calls.
+        degree : int
+            At least their degree, in U and U* together. So U† has 1, and U X U† has 2.
+        exact : bool
+            As for the class.
+
+        Returns
+        -------
+        HaarTransformation
+            It keeps the polynomial and not the function, so it can be saved.
+
+        Raises
+        ------
+        ValueError
+            If the target is no isometry, or no polynomial of that degree.
+
+        Examples
+        --------
+        >>> task = qs.Transformation.haar(lambda U: U.trans(), d=2, n=2)
+        >>> round(task.optimize(qs.Sequential).value, 6)
+        0.75
+        """
+        return HaarTransformation._sampled(target, d=d, n=n, degree=degree, exact=exact)
+
+    def performance(self) -> Mapping[Hashable, Choi]:
+        """Each channel in all the slots, with the fidelity of its target, weighted by its prior."""
+        self._check_operators()
+        terms = (
+            prior * self._in_all_slots(channel, fidelity_operator(target))
+            for prior, (channel, target) in zip(self.priors, self.pairs, strict=True)
+        )
+        return {"S": sum(terms, next(terms))}
+
+    def _dimensions(self) -> tuple[Dimension, Dimension, Dimension, Dimension]:
+        channel, target = self.pairs[0]
+        return *ends(channel), *ends(target)
+
+    def _hypotheses(self) -> tuple[Calls, Array, Array]:
+        channels, chois = zip(*self.pairs, strict=True)
+        targets = np.array([read_isometry(target, "target") for target in chois])
+        # Inputs may miss an isometry by their tolerance, and nothing is exactly a near one.
+        targets = polar(targets) if self.exact else targets
+        return calls_of(channels, 1)[0], targets, np.array(self.priors)
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        fidelities = []
+        for k, (channel, target) in enumerate(self.pairs):
+            success = strategy.run(channel)["S"]
+            fidelities.append(float(link(success, fidelity_operator(target, "in", "out"))))
+            wrong = success._trace().real / sizes(target)[0] - fidelities[-1]
+            if self.exact and wrong > SLACK:
+                raise ValueError(
+                    f"`strategy` does what the task forbids: for `pairs[{k}]` it succeeds with "
+                    f"something else than the target, with the chance {wrong:.3g}."
+                )
+        return np.dot(self.priors, fidelities)
