@@ -178,9 +178,6 @@ def _bound(walk: Walk, goal: Goal, theta: Fraction, rough: Array) -> Masses:
         for nu in young_diagrams(t + 1, depth=d):
             terms: list[tuple[Fraction, Sequence[Any]]] = []
             if t < n:
-                for lam in parents(nu):
-                    passing = (f[mu, union(mu, nu)] for mu in children(lam, d) if mu != nu)
-                    f[lam, nu] = max(f[lam, nu], *passing, Fraction(0))
                 worths = {child: f.get((nu, child), 1 - theta) for child in children(nu)}
                 terms = [(w * up(nu, child), exact.u(nu, child)) for child, w in worths.items()]
             elif rows := exact.exact_terms(goal.decode, nu, d):
@@ -190,6 +187,10 @@ def _bound(walk: Walk, goal: Goal, theta: Fraction, rough: Array) -> Masses:
                 terms += exact.fidelity_terms(goal.decode, theta, nu, d)
             for delta in _lifts(f, nu, terms):
                 _lift(f, nu, delta)
+            # The passes come second. A lift on top of them would let errors grow exponentially.
+            for lam in parents(nu) if t < n else ():
+                passing = (f[mu, union(mu, nu)] for mu in children(lam, d) if mu != nu)
+                f[lam, nu] = max(f[lam, nu], *passing, Fraction(0))
     return f
 
 

@@ -4,6 +4,7 @@ import inspect
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from helpers import CIRCUITS, FOUR_TASKS
 
@@ -122,3 +123,11 @@ def test_printed_bounds_round_outward(value, lower, upper):
     certificate = qs.IsometryInversion(d=2, n=1).optimize("par").certify()
     text = repr(replace(certificate, lower=value, upper=value))
     assert text.endswith(f": {lower} <= optimal fidelity <= {upper})")
+
+
+def test_errors_in_the_worth_do_not_grow_along_a_long_walk():
+    result = qs.IsometryAdjointation(d=2, n=60).optimize("sequential")
+    worth = result._arrays["worth"]
+    worth += 1e-8 * np.random.default_rng(1).normal(size=len(worth))
+    certificate = result.certify()
+    assert certificate.upper - certificate.lower < 1e-5
