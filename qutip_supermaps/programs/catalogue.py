@@ -1,27 +1,64 @@
 """The list of formulations, and the choice among them."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any, TypeAlias
 
 from ..arguments import choice
-from ..supermaps.causal import CausalClass
+from ..errors import SizeLimitError
+from ..supermaps.causal import CausalClass, Parallel, Sequential
 from .blocks.formulation import Blocks, BlocksDual
 from .dense.formulation import Dense
-from .formulation import Formulation
+from .formulation import Formulation, Options
 from .reduced.formulation import Reduced
+from .span.formulation import Span
 
-#: The smallest first.
-FORMULATIONS: list[Formulation[Any]] = [Reduced(), Blocks(), BlocksDual(), Dense()]
+#: Among equal estimates, the first is chosen.
+FORMULATIONS: list[Formulation[Any]] = [Reduced(), Blocks(), BlocksDual(), Span(), Dense()]
+
+Choice: TypeAlias = tuple[Formulation[Any], Any]
 
 
-def choose(
-    descriptions: Sequence[Any], cls: CausalClass, name: str | None
-) -> tuple[Formulation[Any], Any]:
-    """The formulation of this name, or else the smallest, with the description that it takes."""
-    options = {
-        formulation.name: (formulation, description)
-        for formulation in FORMULATIONS
-        for description in descriptions
-        if isinstance(description, formulation.takes) and formulation.supports(description, cls)
-    }
-    return next(iter(options.values())) if name is None else choice("formulation", name, options)
+def named(descriptions: Sequence[Any], cls: CausalClass, name: str) -> Choice:
+    """The formulation of this name, with the description that it takes."""
+    wanted = [f for f in FORMULATIONS if isinstance(name, str) and f.name == name.lower()]
+    found = next(_offers(descriptions, cls, wanted), None)
+    return found or choice(
+        "formulation", name, {f.name: (f, d) for f, d in _offers(descriptions, cls, FORMULATIONS)}
+    )
+
+
+def cheapest(descriptions: Sequence[Any], cls: CausalClass, options: Options) -> Choice:
+    """The formulation with the least estimate, or a refusal with the size of each."""
+    able = [formulation for formulation in FORMULATIONS if formulation.runs_on(options.solver)]
+    costs, refusals = list[tuple[float, Choice]](), {}
+    for formulation in able:
+        try:
+            for offer in _offers(descriptions, cls, [formulation]):
+                costs.append((formulation.seconds(offer[1], cls, options), offer))
+        except SizeLimitError as error:
+            refusals[formulation.name] = error
+        if costs and min(seconds for seconds, _ in costs) < NEGLIGIBLE_SECONDS:
+            break
+    if costs:
+        return min(costs, key=lambda cost: cost[0])[1]
+    sizes = " ".join(f"In the {name} formulation: {error}" for name, error in refusals.items())
+    raise SizeLimitError(f"No formulation can take this task. {sizes} {_advice(descriptions, cls)}")
+
+
+#: An estimate below this is not worth comparing with others.
+NEGLIGIBLE_SECONDS = 0.01
+
+
+def _offers(
+    descriptions: Sequence[Any], cls: CausalClass, formulations: Sequence[Formulation[Any]]
+) -> Iterator[Choice]:
+    for formulation, description in product(formulations, descriptions):
+        if isinstance(description, formulation.takes) and formulation.supports(description, cls):
+            yield formulation, description
+
+
+def _advice(descriptions: Sequence[Any], cls: CausalClass) -> str:
+    if cls not in (Parallel, Sequential) and any(isinstance(d, Span.takes) for d in descriptions):
+        return "`Parallel` and `Sequential` reach much further, in the span formulation."
+    return "Fewer calls would work, or for a circuit that is no proven optimum, `task.search`."

@@ -18,9 +18,10 @@ def quadrature_size(d: int, t: int) -> int:
 def haar_quadrature(d: int, t: int) -> tuple[Array, Array]:
     """Unitaries and positive weights that average any polynomial of degree t in U and t in U*.
 
-    The polynomial must not change under a global phase. The points are U = D G_{d−1} ⋯ G_1 (1 ⊕ U′),
-    where U′ runs over the rule for d − 1, G_j rotates the rows j and j + 1, and D is diagonal. That
-    makes the first column uniform on the sphere, and the rest uniform beside it.
+    The polynomial must not change under a global phase. The points are
+    U = D G_{d−1} ⋯ G_1 (1 ⊕ U′), where U′ runs over the rule for d − 1, G_j rotates the rows j and
+    j + 1, and D is diagonal. That makes the first column uniform on the sphere, and the rest
+    uniform beside it.
     """
     points, weights = np.ones((1, 0, 0), complex), np.ones(1)
     for size in range(1, d + 1):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 
 from ..circuits.protocol import Protocol
-from ..programs.catalogue import choose
+from ..programs.catalogue import named
 from ..programs.formulation import Arrays, Strategy
 from ..programs.reduced.certificate import Certificate
 from ..supermaps.causal import CausalClass
@@ -86,7 +86,7 @@ class Result(Generic[Q]):
         return self._strategy().certify()
 
     def _strategy(self) -> Strategy:
-        formulation, task = choose(descriptions_of(self.task), self.causal_class, self.formulation)
+        formulation, task = named(descriptions_of(self.task), self.causal_class, self.formulation)
         return formulation.strategy(task, self.causal_class, self._arrays)
 
     def to_dict(self) -> dict[str, Any]:

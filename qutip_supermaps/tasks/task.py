@@ -7,7 +7,7 @@ import numpy as np
 
 from ..circuits.protocol import Protocol
 from ..operators.qobjs import INPUT_TOLERANCE
-from ..programs.catalogue import choose
+from ..programs.catalogue import cheapest, named
 from ..programs.dense.evaluation import evaluate
 from ..programs.formulation import Formulation, Options
 from ..sdp.solving import check_options
@@ -47,7 +47,7 @@ class Task(Question):
         strategy belong on the dense one.
         """
         cls = causal_class(cls)
-        chosen, description = self._formulation(cls, formulation)
+        chosen, description = self._formulation(cls, formulation, Options())
         return chosen.program(description, cls).problem
 
     def optimize(
@@ -71,8 +71,9 @@ class Task(Question):
         """
         cls, start = causal_class(cls), time.perf_counter()
         check_options(solver, time_limit)
-        chosen, description = self._formulation(cls, formulation)
-        optimum = chosen.solve(description, cls, Options(solver, time_limit))
+        options = Options(solver, time_limit)
+        chosen, description = self._formulation(cls, formulation, options)
+        optimum = chosen.solve(description, cls, options)
         lower, upper = np.clip([optimum.lower, optimum.upper], *self._range()).tolist()
         return Result(
             task=self,
@@ -130,6 +131,11 @@ class Task(Question):
     def _check_evaluation(self, strategy: Superinstrument, value: float) -> None:
         """Warn if the program's objective is not this strategy's figure of merit."""
 
-    def _formulation(self, cls: CausalClass, name: str | None) -> tuple[Formulation[Any], Any]:
+    def _formulation(
+        self, cls: CausalClass, name: str | None, options: Options
+    ) -> tuple[Formulation[Any], Any]:
         self._check_class(cls)
-        return choose(descriptions_of(self), cls, name)
+        descriptions = descriptions_of(self)
+        return (
+            cheapest(descriptions, cls, options) if name is None else named(descriptions, cls, name)
+        )

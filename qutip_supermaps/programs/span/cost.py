@@ -1,0 +1,41 @@
+"""What a span program will cost the solvers, from the orders of its blocks alone."""
+
+from ...limits import check_size, size_limits
+from ...sdp.engines import clarabel, qics
+from .chain import Chain
+
+#: The iterations of an interior-point solve.
+STEPS = 20
+#: Of all the work on one small block, in and around the solver; and on each stack of blocks.
+SECONDS_PER_BLOCK, SECONDS_PER_STACK = 3e-4, 5e-4
+
+
+def seconds_of(chain: Chain, solver: str | None) -> float:
+    """The estimated time, or a refusal if no solver has the memory."""
+
+    def width(order: int) -> float:
+        return order * (order + 1) / 2 if chain.is_real else order**2
+
+    rows = sum(count * width(order) for count, order in chain.equality_stacks)
+    blocks = sum(count for count, _ in chain.variable_stacks)
+    # Clarabel takes a Hermitian block as a real one of twice the order.
+    real = [(count, width(order) * (2 - chain.is_real)) for count, order in chain.variable_stacks]
+    costs = {
+        "clarabel": (
+            clarabel.BYTES_PER_HESSIAN_ENTRY * sum(count * size**2 for count, size in real),
+            clarabel.SECONDS_PER_CUBE * sum(count * size**3 for count, size in real),
+        ),
+        "qics": (
+            qics.BYTES_PER_ENTRY * rows**2,
+            blocks * (rows**2 * qics.SECONDS_PER_ENTRY + qics.SECONDS_PER_CONE)
+            + rows**3 * qics.SECONDS_PER_CUBE,
+        ),
+    }
+    named = (solver or "").lower()
+    candidates = [costs[named]] if named in costs else list(costs.values())
+    least = min(memory for memory, _ in candidates)
+    check_size("solver_bytes", least, "The span program's solver would take {} bytes")
+    step = min(step for memory, step in candidates if memory <= size_limits.solver_bytes)
+    return (
+        STEPS * step + blocks * SECONDS_PER_BLOCK + len(chain.variable_stacks) * SECONDS_PER_STACK
+    )
