@@ -59,7 +59,12 @@ CASES: dict[str, tuple[Callable[[], qs.Task], str, str, float | None]] = {
     "two unitaries n=1000": (lambda: unitaries(1000), "seq", "span", (1 + np.sin(0.5)) / 2),
     "two unitaries n=30, parallel": (lambda: unitaries(30), "par", "span", (1 + np.sin(0.015)) / 2),
     "16 phases n=10": (lambda: phases(16, 10), "seq", "span", 11 / 16),
-    "Grover, 16 items n=2": (lambda: grover(16, 2), "seq", "span", np.sin(5 * np.arcsin(0.25)) ** 2),
+    "Grover, 16 items n=2": (
+        lambda: grover(16, 2),
+        "seq",
+        "span",
+        np.sin(5 * np.arcsin(0.25)) ** 2,
+    ),
     "Haar transpose n=3": (lambda: haar(qt.Qobj.trans, 1), "seq", "span", (2 + 3**0.5) / 4),
     "Haar transpose n=3, exact": (lambda: haar(qt.Qobj.trans, 1, True), "seq", "span", 0.75),
     "Haar cube n=3": (lambda: haar(lambda U: U @ U @ U, 3), "seq", "span", 1),
@@ -94,13 +99,17 @@ def measure(name: str) -> dict[str, Any]:
 def main(part: str = "") -> None:
     seconds = {}
     for name in (name for name in CASES if part in name):
-        done = subprocess.run([sys.executable, __file__, "--case", name], capture_output=True)
+        done = subprocess.run(
+            [sys.executable, __file__, "--case", name], capture_output=True, timeout=600
+        )
         if done.returncode:
             print(f"{name:<30}{done.stderr.decode().strip().splitlines()[-1]}")
             continue
         figures = json.loads(done.stdout)
         seconds[name] = figures["seconds"]
-        line = "{seconds:8.4f} s ({cpu:.4f} CPU) {megabytes:5.0f} MB  {value:.7f}, width {width:.0e}"
+        line = (
+            "{seconds:8.4f} s ({cpu:.4f} CPU) {megabytes:5.0f} MB  {value:.7f}, width {width:.0e}"
+        )
         print(f"{name:<30}" + (line + ", {solver}{known}").format(**figures), flush=True)
     for first, second in RATIOS:
         if {first, second} <= seconds.keys():

@@ -1,4 +1,5 @@
 from . import symmetry as symmetry
+from .applications.norms import diamond_norm as diamond_norm
 from .applications.petz import (
     PetzRecovery as PetzRecovery,
     petz_map as petz_map,
@@ -50,7 +51,6 @@ from .reports.plots.circuit import plot_circuit as plot_circuit
 from .reports.plots.merit import plot_merit as plot_merit
 from .reports.plots.walk import plot_walk as plot_walk
 from .sdp.backend import ClarabelSolver as ClarabelSolver
-from .sdp.diamond import diamond_norm as diamond_norm
 from .sdp.operator_expression import ChoiExpression as ChoiExpression
 from .sdp.solving import solve as solve
 from .sdp.variables import (

@@ -238,7 +238,7 @@ class ProcessDiscrimination(Task):
 
     def _on_slots(self, comb: Comb) -> Choi:
         pairs = list(zip(self.slots, comb._layout.steps, strict=True))
-        return comb.choi._merged(
+        return _physical(comb).choi._merged(
             {into: step[0] for (into, _), step in pairs},
             {back: step[1] for (_, back), step in pairs},
         )
@@ -301,4 +301,12 @@ def _check_alike(first: Comb, comb: Comb, k: int) -> None:
 
 def _positive_steps(comb: Comb) -> list[Call]:
     """A HEOM's teeth have no Kraus operators, so it gets the teeth of its Choi operator."""
-    return (comb if comb._teeth_are_channels else Comb(comb.choi, comb.slots))._calls()
+    return _physical(comb)._calls()
+
+
+def _physical(comb: Comb) -> Comb:
+    """The comb, checked if it comes from a hierarchy, whose truncation may leave it negative."""
+    try:
+        return comb if comb._teeth_are_channels else Comb(comb.choi, comb.slots)
+    except ValueError as error:
+        raise ValueError(f"{error} For a HEOM, more levels and exponents help too.") from None

@@ -1,0 +1,62 @@
+"""The distance between two channels, or between two processes with memory."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..programs.formulation import Options
+from ..programs.span.ensemble import Ensemble, EnsembleDescription, Reward
+from ..programs.span.formulation import Span
+from ..sdp import diamond
+from ..sdp.solving import check_options
+from ..supermaps.causal import Sequential
+from ..supermaps.comb import Comb
+from ..tasks.discrimination import ProcessDiscrimination
+
+
+def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
+    """‖a − b‖⋄, not halved, for linear maps in any form; for two combs, their comb norm.
+
+    It is the largest bias with which a tester tells the difference from zero. For maps that takes
+    a dense program, unless two simple bounds meet, as they do for many symmetric ones. For combs
+    the tester is sequential, and their Choi operators are not built.
+
+    Parameters
+    ----------
+    a, b : linear maps, or Comb
+        Without ``b``, the norm is that of ``a``.
+    solver : str, optional
+        As for :func:`solve`.
+
+    Returns
+    -------
+    float
+        At most 2 for two channels or two combs.
+
+    Raises
+    ------
+    SizeLimitError
+        If the program would be too large.
+
+    Examples
+    --------
+    >>> round(qs.diamond_norm(qt.qeye(2), qt.sigmax()), 6)
+    2.0
+    """
+    given = [a] if b is None else [a, b]
+    combs = [item for item in given if isinstance(item, Comb)]
+    if not combs:
+        return diamond.diamond_norm(a, b, solver=solver)
+    if len(combs) < len(given):
+        raise TypeError("`a` and `b` must both be combs, or both be maps.")
+    check_options(solver, None)
+    (guessing,) = ProcessDiscrimination(combs)._descriptions()
+
+    def betting() -> Ensemble:
+        """A right guess wins 1, and a wrong one loses 1."""
+        signs, ones = np.array([[1], [-1]])[: len(combs)], np.ones((len(combs), 1, 1, 1, 1))
+        rewards = {k: Reward(np.arange(len(combs)), ones, (-1) ** k * signs) for k in range(2)}
+        return replace(guessing.ensemble, outcomes=range(2), rewards=rewards)
+
+    return max(Span().solve(EnsembleDescription(betting), Sequential, Options(solver)).value, 0.0)
