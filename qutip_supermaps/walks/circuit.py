@@ -17,10 +17,16 @@ from ..limits import check_size
 from ..supermaps.causal import Parallel
 from ..supermaps.layout import Layout
 from ..symmetry.schur import path_isometry
-from ..symmetry.young import Shape, parents, row_by_row, up
+from ..symmetry.unitary_group import clebsch_gordan
+from ..symmetry.young import Shape, row_by_row
+from .catalogue import GRAPHS
+from .junctions import Edge, Graph, Masses, Sector
 from .last_step import LastStep
 from .memory import Memory, absorb, emit, finish, reset
-from .walk import Edge, Masses, Step, Walk
+from .walk import Step, Walk
+
+#: A walk that has lost less mass than this has caught nothing yet.
+NOTHING_CAUGHT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -28,11 +34,12 @@ class Round:
     """One call of a sequential circuit.
 
     ``exits[λ, ν][μ]`` are the amplitudes on the labels of the sector (μ, ν), which passes the
-    slot. ``arrivals[μ, ν′][ν]`` is what those labels hold on the edge (μ, ν′) afterwards.
+    slot. ``arrivals[μ, ν′][ν]`` is what those labels hold on the edge (μ, ν′) afterwards. Edges
+    are given as the memory holds them.
     """
 
-    exits: Mapping[Edge, Mapping[Shape, Array]]
-    arrivals: Mapping[Edge, Mapping[Shape, Array]]
+    exits: Mapping[Sector, Mapping[Shape, Array]]
+    arrivals: Mapping[Sector, Mapping[Shape, Array]]
 
 
 def isometry_layout(d: int, D: int, n: int, last: LastStep) -> Layout:
@@ -51,43 +58,72 @@ def check_circuit(d: int, D: int, n: int, sectors: int) -> None:
 
 def circuit_of_walk(walk: Walk, D: int, last: LastStep) -> Circuit:
     """The explicit operations that realise a walk and end with this last step."""
-    check_circuit(walk.d, D, walk.n, sum(map(len, walk.masses.values())))
-    shares = last.shares(walk.masses[walk.n], walk.d)
-    if walk.causal_class is Parallel:
-        circuit = _parallel(walk, D, last, shares)
-    else:
-        rounds = [
-            _round(step, walk.masses[t], walk.masses[t + 1], walk.d)
-            for t, step in enumerate(walk.steps or ())
-        ]
-        circuit = sequential_circuit(walk.d, D, rounds, last, shares)
+    circuit = _circuit(walk, D, last, first_sink=0)
     circuit._is_covariant = True
     return circuit
 
 
-def _round(step: Step, before: Masses, after: Masses, d: int) -> Round:
+def lean_circuit(walk: Walk, D: int, last: LastStep) -> Circuit:
+    """The same without a sink in the memory, until it has to remember that an input was caught.
+
+    It does the same on perfect calls and inputs in their image, and has the same figure of merit.
+    What noise drives off the walk is put back into the memory as a mixed state.
+    """
+    detects = last.goal.detect
+    caught = (t for t, masses in walk.masses.items() if sum(masses.values()) < 1 - NOTHING_CAUGHT)
+    circuit = _circuit(walk, D, last, first_sink=min(caught, default=walk.n) if detects else walk.n)
+    circuit._is_covariant = True
+    return circuit
+
+
+def _circuit(walk: Walk, D: int, last: LastStep, first_sink: int) -> Circuit:
+    check_circuit(walk.d, D, walk.n, sum(map(len, walk.masses.values())))
+    graph = walk._graph
+    shares = last.shares(walk.masses[walk.n], graph)
+    if walk.causal_class is Parallel:
+        parallel = _parallel_conjugation if walk.operation == "conjugation" else _parallel
+        return parallel(walk, D, last, shares)
+    rounds = [
+        _round(graph, step, walk.masses[t], walk.masses[t + 1])
+        for t, step in enumerate(walk.steps or ())
+    ]
+    return sequential_circuit(walk.d, D, rounds, last, shares, first_sink)
+
+
+def _round(graph: Graph, step: Step, before: Masses, after: Masses) -> Round:
     exits: dict[Edge, dict[Shape, Array]] = {edge: {} for edge in before}
-    for (lam, nu), y in before.items():
-        if nu in step.factors:
-            exits[lam, nu][nu] = step.factors[nu][:, parents(nu).index(lam)] / math.sqrt(y)
-    for (lam, nu, mu), s in step.passes.items():
-        exits[lam, nu][mu] = np.array([math.sqrt(s / before[lam, nu])])
-    return Round(exits, {edge: c for edge, c in step.arrivals(d).items() if edge in after})
+    for name, B in step._all_factors().items():
+        junction = graph.junction(name)
+        for edge, column in zip(junction.old, B.T, strict=True):
+            if edge in before:
+                exits[edge][junction.sector[0]] = column / math.sqrt(before[edge])
+    arrivals = {graph.sector(e): c for e, c in step.arrivals(graph.d).items() if e in after}
+    return Round({graph.sector(edge): exits[edge] for edge in before}, arrivals)
 
 
 def sequential_circuit(
-    d: int, D: int, rounds: Sequence[Round], last: LastStep, shares: Mapping[Edge, float]
+    d: int,
+    D: int,
+    rounds: Sequence[Round],
+    last: LastStep,
+    shares: Mapping[Edge, float],
+    first_sink: int = 0,
 ) -> Circuit:
-    """Each tooth absorbs and resets after one call, and branches and emits before the next."""
-    edges = [Memory.of_edges(d, D, [((), (1,))], sink=False)]
+    """Each tooth absorbs and resets after one call, and branches and emits before the next.
+
+    The memory has a sink once ``first_sink`` calls have been made.
+    """
+    graph = GRAPHS[last.goal.operation](d, len(rounds))
+    edges = [Memory.of_edges(d, D, [graph.sector(graph.start)], sink=False)]
     edges += [Memory.of_edges(d, D, r.arrivals) for r in rounds]
     passing = [
         Memory(
             d,
             D,
             {(mu, nu): len(a) for (_, nu), exits in r.exits.items() for mu, a in exits.items()},
+            sink=t >= first_sink,
         )
-        for r in rounds
+        for t, r in enumerate(rounds)
     ]
 
     def inputs(t: int) -> list[int]:
@@ -95,7 +131,7 @@ def sequential_circuit(
 
     def receive(t: int) -> list[Stage]:
         if t == 0:
-            return []
+            return [] if (opening := graph.opening()) is None else [Stage.of([opening])]
         arrivals = rounds[t - 1].arrivals
         stage, labelled, offsets = absorb(passing[t - 1], arrivals.__contains__)
         known = {edge: np.zeros(count) for edge, count in labelled.labels.items()}
@@ -129,8 +165,8 @@ def _endings(
 
 def _parallel(walk: Walk, D: int, last: LastStep, shares: Mapping[Edge, float]) -> Circuit:
     """Prepare the probe along one tableau for each λ; absorb the outputs, and then the input."""
-    d, n, masses = walk.d, walk.n, walk.masses[walk.n]
-    q = {lam: y / float(up(lam, nu)) for (lam, nu), y in masses.items()}
+    d, n, masses, graph = walk.d, walk.n, walk.masses[walk.n], walk._graph
+    q = {lam: mass / float(graph.probe(lam)[lam, nu]) for (lam, nu), mass in masses.items()}
     copies = Memory(d, D, {(lam, ()): 1 for lam in q}, sink=False)
     edges = Memory.of_edges(d, D, masses)
 
@@ -145,7 +181,7 @@ def _parallel(walk: Walk, D: int, last: LastStep, shares: Mapping[Edge, float]) 
         return [Stage(D, size, [BlockBranch(terms, range(size))])]
 
     def receive() -> list[Stage]:
-        size, memory = copies.size * D ** (n + 1), copies
+        size = copies.size * D ** (n + 1)
         source, target = (
             View(0, (copies.size, D, D**n), (1,)),
             View(0, (copies.size, D**n, D), (2,)),
@@ -153,25 +189,60 @@ def _parallel(walk: Walk, D: int, last: LastStep, shares: Mapping[Edge, float]) 
         reorder = BlockBranch(
             [Term(sparse.eye_array(D, format="csr"), source, target)], range(size)
         )
-        stages = [Stage(size, size, [reorder])]
-        # The labels are the tableaux, and `fixed` follows the one that each λ was prepared along.
-        paths, fixed = {lam: row_by_row(lam) for lam in q}, dict.fromkeys(q, 0)
-        for t in range(n):
-            stage, memory, offsets = absorb(
-                memory, lambda _: True, waiting=D ** (n - t), sink=False
-            )
-            stages.append(stage)
-            for lam, path in paths.items():
-                fixed[lam] += offsets[(lam, path[t]), path[t + 1]]
-        stage, memory, offsets = absorb(memory, masses.__contains__)
-        known = {
-            (lam, nu): np.eye(1, count, fixed[lam] + offsets[(lam, lam), nu])[0]
-            for (lam, nu), count in memory.labels.items()
-        }
-        return [*stages, stage, reset(memory, known, edges)]
+        paths = {(lam, nu): [*row_by_row(lam), nu] for lam, nu in masses}
+        absorbing = _absorb_along(copies, paths, edges, dual=walk.operation == "transposition")
+        return [Stage(size, size, [reorder]), *absorbing]
 
     first = Operation([D], [copies.size * D, d**n], prepare)
     endings = _endings([copies.size * D, D**n], receive, edges, last, shares)
     return Circuit(
         isometry_layout(d, D, n, last), [first], endings, causal_class=Parallel, delayed=True
     )
+
+
+def _parallel_conjugation(
+    walk: Walk, D: int, last: LastStep, shares: Mapping[Edge, float]
+) -> Circuit:
+    """Send the input into ⊕ U_ν ⊗ U_λ, spread U_λ over the calls, and absorb their outputs."""
+    d, n, masses = walk.d, walk.n, walk.masses[walk.n]
+    kept = Memory(d, D, {(nu, ()): 1 for _, nu in masses}, sink=False)
+    paths = {(nu, lam): row_by_row(lam) for lam, nu in masses}
+    edges = Memory.of_edges(d, D, paths)
+
+    def prepare() -> list[Stage]:
+        terms = []
+        for (lam, nu), mass in masses.items():
+            G = clebsch_gordan(lam, nu, dim=d)
+            # ∣i⟩ → Σ G[w, u, i] ∣w⟩∣u⟩, and then u becomes n qudits.
+            split = math.sqrt(mass * d / G.shape[0]) * G.tocoo().reshape(-1, d)
+            spread = sparse.kron(sparse.eye_array(G.shape[0]), path_isometry(paths[nu, lam], d).T)
+            target = View(kept.start[nu, ()] * d**n, (spread.shape[0],), (0,))
+            terms.append(Term(sparse.csr_array(spread @ split), View(0, (d,), (0,)), target))
+        return [Stage(d, kept.size * d**n, [BlockBranch(terms, range(kept.size * d**n))])]
+
+    first = Operation([d], [kept.size, d**n], prepare)
+    receive = partial(_absorb_along, kept, paths, edges)
+    endings = _endings([kept.size, d**n], receive, edges, last, shares)
+    return Circuit(isometry_layout(d, D, n, last), [first], endings, causal_class=Parallel)
+
+
+def _absorb_along(
+    memory: Memory, paths: Mapping[Sector, Sequence[Shape]], edges: Memory, dual: bool = False
+) -> list[Stage]:
+    """Absorb all the waiting qudits, the last perhaps by the dual transform, and clear the label.
+
+    The label records the tableau. Perfect calls reach each edge along its one known path.
+    """
+    stages, known = [], dict.fromkeys(paths, 0)
+    count = len(next(iter(paths.values()))) - 1
+    for t in range(count):
+        if t < count - 1:
+            waiting = memory.D ** (count - 1 - t)
+            stage, memory, offsets = absorb(memory, lambda _: True, waiting=waiting, sink=False)
+        else:
+            stage, memory, offsets = absorb(memory, paths.__contains__, dual=dual)
+        stages.append(stage)
+        for sector, path in paths.items():
+            known[sector] += offsets[(sector[0], path[t]), path[t + 1]]
+    labels = {sector: np.eye(1, size, known[sector])[0] for sector, size in memory.labels.items()}
+    return [*stages, reset(memory, labels, edges)]

@@ -4,28 +4,84 @@ The formulas are those of steps 2 to 4 of the manual's theory page. An edge is a
 with a child ν. x is the content of a box that is added, and y that of a box that is taken away.
 """
 
-from collections.abc import Hashable, Iterator, Mapping
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from fractions import Fraction
+from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from ..arguments import Array
 from ..symmetry.lattice import Level
-from ..symmetry.young import content, down, parents
-from .junctions import CAUGHT, Graph, Junctions, LastJunctions
-from .last_step import Averages, CoherentReward, LastStep, ProportionalReward, Reward, T
-from .walk import Edge, Masses
+from ..symmetry.young import Shape, children, content, down, parents, union, up, young_diagrams
+from .goal import Goal
+from .junctions import CAUGHT, Edge, Graph, Junction, Junctions, LastJunctions, Name
+from .last_step import Averages, ExactSuccess, Fidelity, LastStep, Reward, T
+
+
+def a_vector(mu: Shape, nu: Shape) -> Array:
+    """a(μ, ν)[λ] = sqrt(up(μ, ν) · down(μ, λ)) / (x − y), over the parents λ of μ."""
+    x, weight = content(mu, nu), up(mu, nu)
+    return np.array(
+        [math.sqrt(weight * down(mu, lam)) / (x - content(lam, mu)) for lam in parents(mu)]
+    )
+
+
+@lru_cache(maxsize=1 << 16)
+def _junction(name: Name) -> Junction:
+    """That of a diagram ν, or the pass (λ, ν, μ)."""
+    if isinstance(name[0], tuple):
+        lam, nu, mu = name
+        return Junction("passes", (mu, nu), [(lam, nu)], [(mu, union(mu, nu))], np.ones((1, 1)))
+    old, new = [(lam, name) for lam in parents(name)], [(name, child) for child in children(name)]
+    return Junction("blocks", (name, name), old, new, np.array([a_vector(*edge) for edge in new]))
 
 
 @dataclass(frozen=True)
 class YoungGraph(Graph):
-    """Young's lattice, down to d rows. An edge into a diagram of d + 1 rows is caught."""
+    """Young's lattice, down to d rows. An edge into a diagram of d + 1 rows is caught.
 
-    d: int
-    n: int
+    Its programs are the largest, so it computes its batches a whole level at a time.
+    """
+
     _levels: dict[int, Level] = field(default_factory=dict, repr=False, compare=False)
+    operation = "inversion"
     kinds = "passes", "blocks"
+
+    def edges_after(self, t: int) -> list[Edge]:
+        shapes = young_diagrams(t, depth=self.d)
+        return [(lam, nu) for lam in shapes for nu in children(lam, self.d)]
+
+    def exits(self, edge: Edge) -> list[Name]:
+        lam, nu = edge
+        return [nu, *((lam, nu, mu) for mu in children(lam, self.d) if mu != nu)]
+
+    def junction(self, name: Name) -> Junction:
+        return _junction(name)
+
+    def names(self, t: int) -> Mapping[str, Sequence[Name]]:
+        passes = [name for edge in self.edges_after(t) for name in self.exits(edge)[1:]]
+        return {"passes": passes, "blocks": young_diagrams(t + 1, depth=self.d)}
+
+    def last_edges(self, nu: Shape) -> list[Edge]:
+        return [(lam, nu) for lam in parents(nu)]
+
+    def fidelity_weight(self, edge: Edge) -> Fraction:
+        return 1 / (up(*edge) * self.d**2)
+
+    def can_be_exact(self, nu: Shape) -> bool:
+        return len(nu) == self.d
+
+    def exact_mass(self, edge: Edge) -> Fraction:
+        return 1 / (up(*edge) * (self.d + content(*edge)) ** 2)
+
+    def probe_names(self) -> Sequence[Name]:
+        return young_diagrams(self.n, depth=self.d)
+
+    def probe(self, name: Name) -> Mapping[Edge, Fraction]:
+        return {(name, nu): up(name, nu) for nu in children(name)}
 
     def level(self, boxes: int) -> Level:
         if boxes not in self._levels:
@@ -89,70 +145,23 @@ def _by_parent_count(level: Level) -> Iterator[tuple[Array, Array]]:
         yield shapes, np.nonzero(level.can_shrink[shapes])[1].reshape(len(shapes), count)
 
 
-@dataclass(frozen=True)
-class Goal:
-    """The name of a task in a certificate: how it decodes, and whether it detects."""
-
-    decode: Literal["approximately", "exactly"] | None
-    detect: bool
-
-    @property
-    def outcomes(self) -> tuple[str, str]:
-        """The outcome that accepts, and the one that rejects. Inversion has only one."""
-        return LAST_STEPS[self].accept, LAST_STEPS[self].reject
+#: The name under which the four tasks declare their last step.
+IsometryStep = LastStep
 
 
-class IsometryStep(LastStep):
-    """A last step that certificates know."""
-
-    goal: ClassVar[Goal]
-
-
-class Inversion(IsometryStep):
+class Inversion(Fidelity):
     """F = Σ_μ bᵀ X^μ b, with b = sqrt(down)/d."""
 
-    task, figure_of_merit = "inversion", "fidelity"
-    goal = Goal("approximately", detect=False)
-    accept = reject = "S"
-
-    def merits(self, averages: Averages[T]) -> dict[Hashable, T]:
-        return {self.accept: averages.omega()}
-
-    def rewards(self, junctions: LastJunctions) -> Iterator[Reward]:
-        yield CoherentReward(junctions.edges, junctions.b)
+    task, goal = "inversion", Goal("approximately", detect=False)
 
 
-class ExactInversion(IsometryStep):
-    """Success must be exact: its chance Ξ is all fidelity Ω. That takes masses in proportion."""
+class ExactInversion(ExactSuccess):
+    """p = Σ_μ s_μ, where s_μ takes the masses s_μ · down/(d + y)²."""
 
-    task, figure_of_merit = "probabilistic inversion", "success probability"
-    goal = Goal("exactly", detect=False)
-    accept, reject = "S", "F"
-
-    def merits(self, averages: Averages[T]) -> dict[Hashable, T]:
-        return {self.accept: averages.omega()}
-
-    def forbidden(self, averages: Averages[Any]) -> dict[Hashable, Any]:
-        return {self.accept: averages.xi() - averages.omega()}
-
-    def rewards(self, junctions: LastJunctions) -> Iterator[Reward]:
-        exact = junctions.can_be_exact
-        yield ProportionalReward(junctions.edges[exact], junctions.exact_masses[exact])
-
-    def shares(self, masses: Masses, d: int) -> Mapping[Edge, float]:
-        """s_μ w[λ] out of each mass, where s_μ is the least mass/w among the parents of μ."""
-        shares: dict[Edge, float] = {}
-        for mu in dict.fromkeys(mu for _, mu in masses if len(mu) == d):
-            w = {
-                (lam, mu): float(down(mu, lam)) / (d + content(lam, mu)) ** 2 for lam in parents(mu)
-            }
-            affordable = {edge: masses.get(edge, 0) / w[edge] for edge in w}
-            if (s := min(affordable.values())) > 0:
-                shares |= {edge: s / most for edge, most in affordable.items()}
-        return shares
+    task, goal = "probabilistic inversion", Goal("exactly", detect=False)
 
 
-class Detection(IsometryStep):
+class Detection(LastStep):
     """1 − α is the caught mass. The image must never be rejected."""
 
     task, figure_of_merit = "error detection", "detection error"
@@ -191,4 +200,3 @@ class Adjointation(Detection):
 
 INVERSION, EXACT_INVERSION = Inversion(), ExactInversion()
 DETECTION, ADJOINTATION = Detection(), Adjointation()
-LAST_STEPS = {step.goal: step for step in (INVERSION, EXACT_INVERSION, DETECTION, ADJOINTATION)}

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from ..arguments import Array
-from .junctions import LastJunctions
-from .walk import Edge, Masses
+from ..symmetry.young import Shape
+from .goal import Goal
+from .junctions import Edge, Graph, LastJunctions, Masses
 
 T = TypeVar("T")
 
@@ -52,6 +53,8 @@ class LastStep(ABC):
 
     task: ClassVar[str]
     figure_of_merit: ClassVar[str]
+    #: Its name in a certificate.
+    goal: ClassVar[Goal]
     #: Whether the figure of merit is 1 minus the least merit.
     is_error: ClassVar[bool] = False
     #: The outcome of the share that is decoded, and that of all the rest. They may be the same.
@@ -81,7 +84,7 @@ class LastStep(ABC):
     def rewards(self, junctions: LastJunctions) -> Iterator[Reward]:
         """The output's merit, in terms of the last masses."""
 
-    def shares(self, masses: Masses, d: int) -> Mapping[Edge, float]:
+    def shares(self, masses: Masses, graph: Graph) -> Mapping[Edge, float]:
         """The share of each last edge's mass that is accepted."""
         return dict.fromkeys(masses, 1.0)
 
@@ -89,3 +92,51 @@ class LastStep(ABC):
     def for_unitaries(self) -> "LastStep":
         """The step that the same walk ends with if D = d, where nothing can be caught."""
         return self
+
+
+class Fidelity(LastStep):
+    """F = Σ_ν bᵀ Γ b, over the last edges into each ν."""
+
+    figure_of_merit = "fidelity"
+    accept = reject = "S"
+
+    def merits(self, averages: Averages[T]) -> dict[Hashable, T]:
+        return {self.accept: averages.omega()}
+
+    def rewards(self, junctions: LastJunctions) -> Iterator[Reward]:
+        yield CoherentReward(junctions.edges, junctions.b)
+
+
+class ExactSuccess(LastStep):
+    """Success must be exact: its chance Ξ is all fidelity Ω. That takes masses in proportion."""
+
+    figure_of_merit = "success probability"
+    accept, reject = "S", "F"
+
+    def merits(self, averages: Averages[T]) -> dict[Hashable, T]:
+        return {self.accept: averages.omega()}
+
+    def forbidden(self, averages: Averages[Any]) -> dict[Hashable, Any]:
+        return {self.accept: averages.xi() - averages.omega()}
+
+    def rewards(self, junctions: LastJunctions) -> Iterator[Reward]:
+        exact = junctions.can_be_exact
+        yield ProportionalReward(junctions.edges[exact], junctions.exact_masses[exact])
+
+    def shares(self, masses: Masses, graph: Graph) -> Mapping[Edge, float]:
+        """What the greatest chance of success takes, out of each mass."""
+        return {
+            edge: min(s * float(graph.exact_mass(edge)) / masses[edge], 1.0)
+            for nu, s in successes(masses, graph).items()
+            for edge in graph.last_edges(nu)
+        }
+
+
+def successes(masses: Masses, graph: Graph) -> dict[Shape, float]:
+    """s_ν: the greatest chance of exact success that the last edges into ν afford, if not 0."""
+    chances = {
+        nu: min(masses.get(e, 0) / float(graph.exact_mass(e)) for e in graph.last_edges(nu))
+        for nu in dict.fromkeys(nu for _, nu in masses)
+        if graph.can_be_exact(nu)
+    }
+    return {nu: s for nu, s in chances.items() if s > 0}

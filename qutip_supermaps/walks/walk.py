@@ -1,20 +1,21 @@
-"""A strategy as a walk on Young's lattice: the masses on its edges, and how they move."""
+"""A strategy as a walk: the masses on the edges of a graph, and how they move."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 
 from ..arguments import Array, integer, within_range
 from ..supermaps.causal import CausalClass, Parallel, Sequential
-from ..symmetry.young import Shape, children, content, down, parents, union, up
-
-#: A diagram λ, and one of its children ν.
-Edge: TypeAlias = tuple[Shape, Shape]
-Masses: TypeAlias = Mapping[Edge, float]
+from ..symmetry.young import Shape
+from .catalogue import GRAPHS
+from .goal import OperationName
+from .isometry import YoungGraph
+from .junctions import Edge, Graph, Masses, Name
+from .last_step import successes
 
 #: Solvers leave up to this much mass on exits that are really empty.
 EMPTY_EXIT = 1e-10
@@ -32,55 +33,65 @@ class Step:
 
     Attributes
     ----------
-    factors
-        For each ν, the matrix A with X^ν = AᵀA. Its columns are the parents of ν.
-    passes
-        The mass s(λ, ν, μ) that passes from the edge (λ, ν) to the edge (μ, μ ∪ ν).
+    factors : mapping
+        For each junction, the matrix B with Γ = BᵀB. Its columns are the junction's old edges.
+        Inversion has a junction for each ν, over the parents of ν. Transposition has one for each
+        (μ, ν) and conjugation one for each (λ, κ), over the diagrams between the two.
+    passes : mapping
+        For inversion, the mass s(λ, ν, μ) that passes from the edge (λ, ν) to the edge (μ, μ ∪ ν).
+    operation : str
+        As for :class:`Walk`.
     """
 
-    factors: Mapping[Shape, Array]
+    factors: Mapping[Name, Array]
     passes: Mapping[tuple[Shape, Shape, Shape], float]
+    operation: OperationName = "inversion"
 
     def arrivals(self, d: int) -> dict[Edge, dict[Shape, Array]]:
-        """For each uncaught edge (μ, ν′), the amplitudes that reach it from each parent ν of ν′."""
+        """For each uncaught new edge, the amplitudes that reach it from each irrep that absorbs."""
+        graph = GRAPHS[self.operation](d, 0)
         labels: dict[Edge, dict[Shape, Array]] = defaultdict(dict)
-        for mu, A in self.factors.items():
-            for child in children(mu, d):
-                labels[mu, child][mu] = A @ a_vector(mu, child)
-        for (_, nu, mu), s in self.passes.items():
-            labels[mu, union(mu, nu)][nu] = np.array([math.sqrt(s)])
+        for name, B in self._all_factors().items():
+            junction = graph.junction(name)
+            for edge, c in zip(junction.new, junction.amplitudes @ B.T, strict=True):
+                if not graph.is_caught(edge):
+                    labels[edge][junction.sector[1]] = c
         return labels
 
-
-def a_vector(mu: Shape, nu: Shape) -> Array:
-    """a(μ, ν)[λ] = sqrt(up(μ, ν) · down(μ, λ)) / (x − y), over the parents λ of μ."""
-    x, weight = content(mu, nu), up(mu, nu)
-    return np.array(
-        [math.sqrt(weight * down(mu, lam)) / (x - content(lam, mu)) for lam in parents(mu)]
-    )
+    def _all_factors(self) -> dict[Name, Array]:
+        """B for every junction that is used, the passes included."""
+        passes = {name: np.array([[math.sqrt(s)]]) for name, s in self.passes.items()}
+        return {**self.factors, **passes}
 
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """A parallel or sequential strategy for an unknown isometry, in a form that is free of D.
+    """A parallel or sequential strategy for an unknown isometry or unitary, free of D.
 
     Attributes
     ----------
-    masses
-        After each number t of calls, the mass y_t(λ, ν) on each uncaught edge: its probability for
-        an input orthogonal to the image. A parallel walk has only the last of these.
-    steps
+    d, n : int
+        The dimension of a call's input, and the number of calls.
+    masses : mapping
+        After each number t of calls, the mass on each uncaught edge (λ, ν). For inversion it is the
+        edge's probability for an input orthogonal to the image, and otherwise simply its
+        probability. A parallel walk has only the last of these. In transposition ν may end in −1,
+        which is its d-th row; empty rows are never written.
+    steps : sequence of Step, or None
         How the masses move in each call. A parallel walk has ``None``.
+    operation : {"inversion", "transposition", "conjugation"}
+        Whose graph it walks on. Detection and adjointation share that of inversion.
     """
 
     d: int
     n: int
     masses: Mapping[int, Masses] = field(repr=False)
     steps: Sequence[Step] | None = field(repr=False)
+    operation: OperationName = "inversion"
 
     @classmethod
     def parallel(cls, d: int, n: int, q: Mapping[Shape, float]) -> "Walk":
-        """y_n(λ, ν) = q_λ · up(λ, ν)."""
+        """The walk for inversion with the masses q_λ · up(λ, ν)."""
         d, n = integer("d", d, 1), integer("n", n, 0)
         if wrong := [lam for lam in q if sum(lam) != n or len(lam) > d]:
             raise ValueError(
@@ -89,8 +100,7 @@ class Walk:
             )
         if n > 1e150:
             raise ValueError("`n` must be at most 1e150, or the masses leave floating point.")
-        last = {(lam, nu): q[lam] * float(up(lam, nu)) for lam in q for nu in children(lam, d)}
-        return cls(d, n, {n: last}, None)
+        return parallel_walk(YoungGraph(d, n), q)
 
     @classmethod
     def sequential(
@@ -98,17 +108,8 @@ class Walk:
         d: int,
         rough: Iterable[tuple[Mapping[Shape, Array], Mapping[tuple[Shape, ...], float]]],
     ) -> "Walk":
-        """The walk with nearly these X and s in each step, mended so that mass is conserved."""
-        masses: dict[int, Masses] = {0: {((), (1,)): 1.0}}
-        steps: list[Step] = []
-        for t, (blocks, passes) in enumerate(rough):
-            steps.append(_conserving(masses[t], blocks, passes))
-            arriving = {
-                edge: sum(float(c @ c) for c in parts.values())
-                for edge, parts in steps[-1].arrivals(d).items()
-            }
-            masses[t + 1] = {edge: y for edge, y in arriving.items() if y > EMPTY_EDGE}
-        return cls(d, len(steps), masses, steps)
+        """The walk for inversion with nearly these X and s in each step, and conserved mass."""
+        return sequential_walk(YoungGraph(d, 0), ({**X, **s} for X, s in rough))
 
     @property
     def causal_class(self) -> CausalClass:
@@ -122,11 +123,48 @@ class Walk:
 
     @property
     def fidelity(self) -> float:
-        """F = Σ_μ (Σ_λ sqrt(down(μ, λ) · y_n(λ, μ)))² / d²."""
+        """F = Σ_ν (Σ_λ b sqrt(mass))², with the last tooth that maximises it."""
         sums: dict[Shape, float] = defaultdict(float)
-        for (lam, mu), y in self.masses[self.n].items():
-            sums[mu] += math.sqrt(y * down(mu, lam))
-        return math.fsum(total**2 for total in sums.values()) * (1 / self.d**2)
+        graph = self._graph
+        for edge, mass in self.masses[self.n].items():
+            sums[edge[1]] += math.sqrt(mass * graph.fidelity_weight(edge))
+        return math.fsum(total**2 for total in sums.values())
+
+    @property
+    def success_probability(self) -> float:
+        """p: the chance of the exact output, with the last tooth that maximises it."""
+        return math.fsum(successes(self.masses[self.n], self._graph).values())
+
+    @property
+    def _graph(self) -> Graph:
+        return GRAPHS[self.operation](self.d, self.n)
+
+
+def parallel_walk(graph: Graph, q: Mapping[Name, float]) -> Walk:
+    """The mixture of probes with these weights."""
+    last = {
+        edge: weight * float(mass)
+        for name, weight in q.items()
+        for edge, mass in graph.probe(name).items()
+        if not graph.is_caught(edge)
+    }
+    return Walk(graph.d, graph.n, {graph.n: last}, None, graph.operation)
+
+
+def sequential_walk(
+    graph: Graph, rough: Iterable[Mapping[Name, Any]], empty_edge: float = EMPTY_EDGE
+) -> Walk:
+    """The walk with nearly these Γ in each step, mended so that mass is conserved."""
+    masses: dict[int, Masses] = {0: {graph.start: 1.0}}
+    steps: list[Step] = []
+    for t, matrices in enumerate(rough):
+        steps.append(_conserving(graph, masses[t], matrices))
+        arriving = {
+            edge: sum(float(c @ c) for c in parts.values())
+            for edge, parts in steps[-1].arrivals(graph.d).items()
+        }
+        masses[t + 1] = {edge: mass for edge, mass in arriving.items() if mass > empty_edge}
+    return Walk(graph.d, len(steps), masses, steps, graph.operation)
 
 
 def solved_mass(value: float) -> float:
@@ -134,31 +172,38 @@ def solved_mass(value: float) -> float:
     return within_range("A mass of the strategy", value, 0, math.inf, SOLVER_SLACK)
 
 
-def _conserving(
-    masses: Masses, blocks: Mapping[Shape, Array], passes: Mapping[tuple[Shape, ...], float]
-) -> Step:
+def _conserving(graph: Graph, masses: Masses, matrices: Mapping[Name, Any]) -> Step:
     """Clip what is negative or empty, and scale each edge's exits to the mass that it has."""
-    kept = {
-        (lam, nu, mu): s
-        for (lam, nu, mu), s in passes.items()
-        if solved_mass(s) > EMPTY_EXIT and (lam, nu) in masses
-    }
+    factors: dict[Name, Array] = {}
     leaving: dict[Edge, float] = defaultdict(float)
-    for (lam, nu, _), s in kept.items():
-        leaving[lam, nu] += s
-    factors, scale = {}, dict[Edge, float]()
-    for nu in dict.fromkeys(nu for _, nu in masses):
-        edges = [(lam, nu) for lam in parents(nu)]
-        y = np.array([masses.get(edge, 0.0) for edge in edges])
-        values, vectors = np.linalg.eigh(blocks[nu] * np.outer(y > 0, y > 0))
-        A = (vectors * np.sqrt([solved_mass(value) for value in values])).T[values > EMPTY_EXIT]
-        passing = np.array([leaving[edge] for edge in edges])
-        stuck = passing + np.sum(A**2, axis=0) <= STUCK * y
-        A = np.vstack([A, np.diag(np.sqrt(y))[stuck & (y > 0)]])
-        if len(A) > len(edges):
-            A = np.linalg.qr(A, mode="r")
-        ratio = np.divide(y, passing + np.sum(A**2, axis=0), out=np.zeros(len(y)), where=y > 0)
-        scale |= dict(zip(edges, ratio, strict=True))
-        if len(A):
-            factors[nu] = A * np.sqrt(ratio)
-    return Step(factors, {key: float(s * scale[key[:2]]) for key, s in kept.items()})
+    for name in dict.fromkeys(name for edge in masses for name in graph.exits(edge)):
+        old = graph.junction(name).old
+        if name in matrices and len(B := _factor(matrices[name], [e in masses for e in old])):
+            factors[name] = B
+            for edge, taken in zip(old, (B * B).sum(axis=0).tolist(), strict=True):
+                leaving[edge] += taken
+    for edge, mass in masses.items():
+        if leaving[edge] <= STUCK * mass:
+            name = graph.exits(edge)[0]
+            row = math.sqrt(mass) * np.array([[e == edge for e in graph.junction(name).old]])
+            B = np.vstack([factors.get(name, row[:0]), row])
+            factors[name] = np.linalg.qr(B, mode="r") if len(B) > row.size else B
+            leaving[edge] += mass
+    ratio = {edge: math.sqrt(mass / leaving[edge]) for edge, mass in masses.items()}
+    blocks, passes = {}, {}
+    for name, B in factors.items():
+        junction = graph.junction(name)
+        if junction.kind == "passes":
+            passes[name] = (B.item() * ratio[junction.old[0]]) ** 2
+        else:
+            blocks[name] = B * [ratio.get(edge, 0.0) for edge in junction.old]
+    return Step(blocks, passes, graph.operation)
+
+
+def _factor(matrix: Any, has_mass: Sequence[bool]) -> Array:
+    """B with BᵀB = Γ on the edges that have mass, without the rows that are empty."""
+    if len(has_mass) == 1:
+        mass = solved_mass(np.asarray(matrix).item())
+        return np.full((int(mass > EMPTY_EXIT), 1), math.sqrt(mass))
+    values, vectors = np.linalg.eigh(matrix * np.outer(has_mass, has_mass))
+    return (vectors * np.sqrt([solved_mass(value) for value in values])).T[values > EMPTY_EXIT]

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from qutip_supermaps.symmetry.young import children, parents, young_diagrams
-from qutip_supermaps.walks.isometry import YoungGraph
-from qutip_supermaps.walks.walk import a_vector
+from qutip_supermaps.walks.isometry import YoungGraph, a_vector
 
 
 @pytest.mark.parametrize("d", [1, 2, 3, 7])

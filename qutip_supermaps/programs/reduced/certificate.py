@@ -12,7 +12,9 @@ import numpy as np
 from ...arguments import Array, integer
 from ...supermaps.causal import CausalClass, Parallel, Sequential
 from ...symmetry.young import Shape, children, parents, union, up, young_diagrams
-from ...walks.isometry import LAST_STEPS, Goal, IsometryStep
+from ...walks.catalogue import LAST_STEPS
+from ...walks.goal import Goal
+from ...walks.last_step import LastStep
 from ...walks.walk import Step, Walk
 from ..formulation import Arrays
 from . import verification as exact
@@ -102,7 +104,7 @@ class Certificate:
     __repr__ = __str__
 
 
-def certify(walk: Walk, step: IsometryStep, arrays: Arrays) -> Certificate:
+def certify(walk: Walk, step: LastStep, arrays: Arrays) -> Certificate:
     """Round a solution, and repair it until both of its halves are exactly feasible."""
     theta = min(max(_floor(arrays["theta"][0]), Fraction(0)), Fraction(1))
     worth = _bound(walk, step.goal, theta, arrays["worth"])

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from ...walks.isometry import IsometryStep, YoungGraph
+from ...walks.junctions import Graph
+from ...walks.last_step import LastStep
 
 
 @dataclass(frozen=True)
 class WalkDescription:
     """A walk on a graph, for calls into C^D, and what is done at its end."""
 
-    graph: YoungGraph
+    graph: Graph
     D: int
-    last_step: IsometryStep
+    last_step: LastStep

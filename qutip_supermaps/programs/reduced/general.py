@@ -22,7 +22,6 @@ from ...symmetry.isoscalar import isoscalar, kronecker, multiplicities, sectors
 from ...symmetry.symmetric_group import centraliser_order, character, swap
 from ...symmetry.young import (
     Shape,
-    added_row,
     children,
     count_diagrams,
     hook_product,
@@ -32,6 +31,7 @@ from ...symmetry.young import (
     up,
     young_diagrams,
 )
+from ...walks.junctions import CAUGHT
 from ..formulation import Arrays
 from ..rows import EQUAL, Rows
 from .description import WalkDescription
@@ -91,10 +91,10 @@ def objective(rows: Rows, f: Worth, task: WalkDescription) -> Objective:
     positive = {block: rows.add(orders[block], W[block][:, None], np.ones(1)) for block in W}
 
     # W[λ, ν, (n)] ≥ f_n(λ, ν), on every edge.
-    edges, dominant = task.graph.edges(n), {}
-    for i, lam in enumerate(task.graph.level(n).shapes):
+    numbers, dominant = task.graph.numbers(n), {}
+    for lam in young_diagrams(n, depth=d):
         for nu in children(lam, D):
-            block, edge = (lam, nu, (n,) if n else ()), edges[i, added_row(lam, nu)]
+            block, edge = (lam, nu, (n,) if n else ()), numbers.get((lam, nu), CAUGHT)
             index, weight = np.r_[W[block], f.index[edge]], np.r_[1, -f.unit[edge]]
             dominant[block] = rows.add(1, index[None], weight[None])
 

@@ -22,8 +22,9 @@ from ...symmetry.isoscalar import coupling
 from ...symmetry.schur import SchurTransform, schur_transform
 from ...symmetry.young import parents
 from ...walks.circuit import isometry_layout
+from ...walks.junctions import Edge
 from ...walks.memory import Memory, finish
-from ...walks.walk import Edge, solved_mass
+from ...walks.walk import solved_mass
 from .description import WalkDescription
 from .general import Block, block_orders, block_weight
 
@@ -42,7 +43,7 @@ def general_superinstrument(stored: Array, task: WalkDescription) -> Superinstru
     wires = layout.into + layout.back + layout.past + layout.future
     R_with_output, sink = np.kron(R, np.eye(output)), memory.sink * output
     chois: dict[Hashable, Choi] = {}
-    for outcome, stages in finish(memory, step, step.shares(masses, d)).items():
+    for outcome, stages in finish(memory, step, step.shares(masses, task.graph)).items():
         J = Operation([memory.size], [output], stages.copy).to_choi()._dense().real
         from_edges, from_sink = J[:sink, :sink], J[sink:, sink:]
         matrix = R_with_output @ from_edges @ R_with_output.T + np.kron(elsewhere, from_sink)

@@ -1,25 +1,16 @@
 """The strategies that the reduced program's multipliers stand for."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
-from typing import Any
 
-import numpy as np
-
-from ...arguments import Array
 from ...circuits.protocol import IndefiniteProtocol, Protocol
-from ...supermaps.causal import Parallel
-from ...symmetry.young import Shape, children, parents, young_diagrams
-from ...walks.circuit import circuit_of_walk
-from ...walks.walk import Walk, solved_mass
+from ...walks.circuit import circuit_of_walk, lean_circuit
+from ...walks.walk import Walk
 from ..formulation import Strategy
 from .certificate import Certificate, certify
 from .description import WalkDescription
+from .least_memory import least_walk
+from .network import Network
 from .process import general_superinstrument
-
-#: Solvers leave up to this much weight on probes that are really unused.
-UNUSED_PROBE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -38,28 +29,15 @@ class WalkStrategy(Strategy):
         return certify(self.walk(), self.task.last_step, self.arrays)
 
     def walk(self) -> Walk:
-        d, n = self.task.graph.d, self.task.graph.n
-        if self.causal_class is not Parallel:
-            return Walk.sequential(d, self._steps(d, n))
-        q = np.array([solved_mass(weight) for weight in self.arrays["q"]])
-        q[q <= UNUSED_PROBE] = 0
-        pairs = zip(young_diagrams(n, depth=d), q / q.sum(), strict=True)
-        return Walk.parallel(d, n, {lam: float(x) for lam, x in pairs if x})
+        network = Network(self.task, self.causal_class)
+        return network.walk(network.stored(self.arrays))
 
-    def _steps(self, d: int, n: int) -> Iterator[tuple[dict[Shape, Array], dict[Any, float]]]:
-        """Each call's matrices X and passes s, from the order in which they are stored."""
-        passes, blocks = iter(self.arrays["passes"]), iter(self.arrays["blocks"])
-        for t in range(n):
-            s = {
-                (lam, nu, mu): next(passes)
-                for lam in young_diagrams(t, depth=d)
-                for nu in children(lam, d)
-                for mu in children(lam, d)
-                if mu != nu
-            }
-            orders = {nu: len(parents(nu)) for nu in young_diagrams(t + 1, depth=d)}
-            X = {nu: np.reshape(list(islice(blocks, k * k)), (k, k)) for nu, k in orders.items()}
-            yield X, s
+    def least_walk(self) -> Walk:
+        """An optimal walk whose circuit has as small a memory as can be found."""
+        return least_walk(Network(self.task, self.causal_class), self.arrays)
+
+    def least_protocol(self) -> Protocol:
+        return lean_circuit(self.least_walk(), self.task.D, self.task.last_step)
 
 
 @dataclass(frozen=True)
