@@ -62,6 +62,9 @@ class Strategy(ABC):
     def walk(self) -> Any:
         raise self._lacks("walk")
 
+    def least_protocol(self) -> Protocol:
+        raise self._lacks('memory="least"')
+
     def unitary_protocol(self) -> Protocol:
         raise self._lacks("unitary_protocol")
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
+from ..arguments import choice
 from ..circuits.protocol import Protocol
 from ..programs.catalogue import named
 from ..programs.formulation import Arrays, Strategy
@@ -69,12 +70,36 @@ class Result(Generic[Q]):
     if not TYPE_CHECKING:
         task = _AsSolved()
 
-    def protocol(self) -> Protocol:
-        """The optimal strategy: a circuit of explicit channels, unless its class is ``General``."""
-        return self._strategy().protocol()
+    def protocol(self, memory: str = "full") -> Protocol:
+        """The optimal strategy: a circuit of explicit channels, unless its class is ``General``.
+
+        Parameters
+        ----------
+        memory : {"full", "least"}
+            ``"least"`` searches the optimal walks for one with a small memory, which takes further
+            solves. It keeps the figure of merit to 1e-7, but not the response to noise.
+
+        Returns
+        -------
+        Protocol
+
+        Raises
+        ------
+        ValueError
+            For ``"least"``, unless this is a parallel or sequential result of the reduced program.
+
+        Examples
+        --------
+        >>> result = qs.IsometryInversion(d=2, D=2, n=4).optimize(qs.Sequential)
+        >>> result.protocol(memory="least").resources.memory
+        (4, 6, 4, 6)
+        """
+        strategy = self._strategy()
+        builders = {"full": strategy.protocol, "least": strategy.least_protocol}
+        return choice("memory", memory, builders)()
 
     def walk(self) -> Walk:
-        """The optimal walk on Young's lattice, for a parallel or sequential reduced program."""
+        """The optimal walk, for a parallel or sequential reduced program."""
         return self._strategy().walk()
 
     def unitary_protocol(self) -> Protocol:
