@@ -30,6 +30,7 @@ PRELUDE = """
 import numpy as np, qutip as qt, qutip_supermaps as qs
 sym = qs.symmetry
 X, Z, ket = qt.sigmax(), qt.sigmaz(), qt.basis(2, 0)
+leak = [np.diag([1, 0.6]), np.array([[0, 0.8], [0, 0]])]
 driven = [Z, [X, lambda t: np.cos(t)]]
 gate = qs.Choi.from_channel(X, "A", "B")
 task = qs.IsometryInversion(d=2, D=2, n=1)
@@ -61,11 +62,15 @@ TASKS = {
         for name in ("Transposition", "Conjugation")
         for sizes in UNITARY_SIZES
     ],
-    ("dense",): [
-        "qs.ChannelDiscrimination([X, Z], n=N)",
+    ("span", "dense", None): [
+        "qs.ChannelDiscrimination([X, Z], n=M)",
         "qs.ChannelDiscrimination([np.eye(1)], n=M)",
-        "qs.ChannelInversion([X, Z], n=N)",
-        "qs.Transformation([(X, Z)], n=N)",
+        "qs.ChannelDiscrimination([leak, X], n=N, worst_case=True)",
+        "qs.ChannelInversion([X, Z], n=M)",
+        "qs.Transformation([(X, Z)], n=M, exact=True)",
+        "qs.Transformation.haar(qt.Qobj.dag, d=2, n=N)",
+    ],
+    ("dense",): [
         "qs.NoisyInversion(X, d=2, n=N)",
         "qs.NoisyInversion(X, d=N, n=1)",
     ],
@@ -122,6 +127,14 @@ TEMPLATES = [
     "task.score(circuit(X), eye(S))",
     "qs.ChannelDiscrimination([eye(S)], n=1)",
     "qs.NoiseProtection(qs.process_tensor(Z, range(N))).control()",
+    "qs.Transformation.haar(qt.Qobj.dag, d=N, n=1)",
+    "qs.Transformation.haar(qt.Qobj.dag, d=2, n=1, degree=N)",
+    "qs.HaarTransformation(d=N, n=1, degree=N, exact=0, charges=[1], unitaries=[], targets=[])",
+    "qs.haar_average(d=N, wires=[('A', 'B')])",
+    "qs.haar_average(d=2, D=N, wires=[('A', 'B')])",
+    "qs.ProcessDiscrimination([qs.process_tensor(Z, range(N))] * 2).optimize('parallel')",
+    "qs.ProcessDiscrimination([qs.process_tensor(Z, range(N))] * 2).optimize('general')",
+    "qs.ProcessDiscrimination([qs.process_tensor(Z, range(N), [0.3 * X, Z])]).problem('seq')",
     "qs.NoiseProtection(comb, target=eye(S))",
     "qs.sweep([qs.IsometryInversion(d=2, D=N, n=1)], 'parallel', progress_bar=False)",
     "qs.sweep([task], 'parallel', num_cpus=N, progress_bar=False)",

@@ -1,6 +1,7 @@
 """The span formulation, against the dense one and closed forms, and by running its circuits."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -292,3 +293,9 @@ def test_the_comb_norm():
     assert qs.diamond_norm(*steps) == pytest.approx(2 * np.sin(0.3), abs=1e-6)
     with pytest.raises(TypeError, match="both be combs"):
         qs.diamond_norm(a, X)
+
+
+def test_stored_results_still_give_their_circuits():
+    results = qs.load(Path(__file__).parents[2] / "data" / "span" / "results.qsm")
+    values = [result.task.evaluate(result.protocol()) for result in results]
+    assert values == pytest.approx([0.8788009, 0.8927659, 0.4, 1, (1 + np.sin(0.2)) / 2], abs=1e-7)
