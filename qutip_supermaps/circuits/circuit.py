@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import qutip
 
-from ..arguments import integer
+from ..arguments import Array, integer
 from ..errors import SizeLimitError
 from ..limits import check_array
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.qobjs import positive_factor, read_state
 from ..operators.wires import size_of
-from ..supermaps.calls import read_calls
+from ..supermaps.calls import Call, read_calls
 from ..supermaps.causal import CausalClass, Parallel, Sequential
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superinstrument
@@ -26,7 +26,7 @@ from .operation import Operation, outcome_operations, shared_stages, summed
 from .protocol import Protocol, Resources
 from .stage import Stage
 from .states import Density, Place, State, Vectors
-from .trajectories import Run, Samples, read_seeds
+from .trajectories import Run, Samples, Trajectories, read_seeds
 
 #: A trajectory's seed and its Qobj take about as much memory as this many entries.
 TRAJECTORY_OVERHEAD = 100
@@ -74,13 +74,18 @@ class Circuit(Protocol):
 
     def _schedule(self) -> Iterator[Operation | tuple[int, Place]]:
         """In time order: all operations but the last, and the slots with their places."""
-        into, back = self._layout.into, self._layout.back
         if self.causal_class is Parallel:
             yield self._operations[0]
-            yield from ((k, (size_of(back[:k]), size_of(into[k + 1 :]))) for k in range(self.n))
+            yield from ((k, self._place(k)) for k in range(self.n))
         else:
             for k, operation in enumerate(self._operations):
-                yield from (operation, (k, (1, 1)))
+                yield from (operation, (k, self._place(k)))
+
+    def _place(self, k: int) -> Place:
+        """The sizes of the wires on each side of call k's."""
+        if self.causal_class is Parallel:
+            return size_of(self._layout.back[:k]), size_of(self._layout.into[k + 1 :])
+        return 1, 1
 
     def _check_vectors(self, spectators: int) -> None:
         operations = (*self._operations, *self._endings.values())
@@ -100,7 +105,10 @@ class Circuit(Protocol):
         return {outcome: state.through(rest).choi() for outcome, rest in rests.items()}
 
     def __call__(self, *calls: Any) -> Instrument:
-        read = read_calls(calls, self._layout)
+        return self._instrument(self._simulate(read_calls(calls, self._layout)), calls)
+
+    def _simulate(self, calls: Sequence[Call]) -> dict[Hashable, Array]:
+        """Each outcome's Choi matrix."""
         self._check_vectors(size_of(self._layout.past))
         state: State = Vectors.entangled(size_of(self._layout.past))
         steps = list(self._schedule())
@@ -113,8 +121,8 @@ class Circuit(Protocol):
                 if isinstance(step, Operation):
                     state = state.operate(step)
                 else:
-                    state = state.call(read[step[0]], step[1])
-            return self._instrument(self._finish(state), calls)
+                    state = state.call(calls[step[0]], step[1])
+            return self._finish(state)
         except SizeLimitError as error:
             raise SizeLimitError(f"{error} `sample` needs only one vector at a time.") from None
 
@@ -169,15 +177,8 @@ class Circuit(Protocol):
             f"ntraj={ntraj} trajectories",
         )
         seeds = read_seeds(seeds, ntraj)
-        self._check_vectors(1)
-        steps: list[Any] = []
-        for step in self._schedule():
-            steps += (
-                step._stages if isinstance(step, Operation) else [(read[step[0]].kraus(), step[1])]
-            )
-        shared, rests = self._ending_stages()
         start = positive_factor(rho / np.trace(rho), "`state` must be positive")
-        run = Run(start, [*steps, *shared], rests, size_of(self._layout.future))
+        run = self._run(start, [call.kraus() for call in read])
         batch = -(-ntraj // BATCHES)
         batches = [seeds[k : k + batch] for k in range(0, ntraj, batch)]
         done = function(run, batches, map_kw=map_kw, progress_bar=check_progress_bar(progress_bar))
@@ -185,6 +186,15 @@ class Circuit(Protocol):
         dims = [self._dims(calls)[1], [1]]
         states = tuple(None if ket is None else qutip.Qobj(ket, dims=dims) for ket in kets)
         return Samples(outcomes, states, seeds, self.outcomes)
+
+    def _run(self, start: Array, kraus: Sequence[Array]) -> Trajectories:
+        """The trajectories from the input's purification, through each call's Kraus operators."""
+        self._check_vectors(1)
+        steps: list[Any] = []
+        for step in self._schedule():
+            steps += step._stages if isinstance(step, Operation) else [(kraus[step[0]], step[1])]
+        shared, rests = self._ending_stages()
+        return Run(start, [*steps, *shared], rests)
 
     def with_memory_noise(self, noise: Any) -> "Circuit":
         if not isinstance(noise, MemoryNoise) and (

@@ -1,6 +1,7 @@
 """Single runs of a protocol, drawn through Kraus jumps, and their statistics."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
@@ -103,22 +104,30 @@ def read_seeds(seeds: Any, ntraj: int) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Run:
-    """All that a trajectory needs: the input's purification, the steps, and the endings."""
+class Trajectories(ABC):
+    """A job for a worker: it gives an outcome and an output ket for each of some seeds."""
 
-    start: Array
-    steps: Sequence[Stage | tuple[Array, Place]]
-    endings: Mapping[Hashable, Sequence[Stage]]
-    output: int
-    limits: Mapping[str, float] = field(default_factory=lambda: asdict(size_limits))
+    limits: Mapping[str, float] = field(default_factory=lambda: asdict(size_limits), kw_only=True)
 
     def __call__(self, seeds: Sequence[Any]) -> list[tuple[Hashable, Array | None]]:
         # Only a worker that was not forked has other limits than its caller.
         with nullcontext() if self.limits == asdict(size_limits) else size_limits(**self.limits):
             return [self._trajectory(np.random.default_rng(seed)) for seed in seeds]
 
+    @abstractmethod
+    def _trajectory(self, rng: np.random.Generator) -> tuple[Hashable, Array | None]: ...
+
+
+@dataclass(frozen=True)
+class Run(Trajectories):
+    """All that a trajectory needs: the input's purification, the steps, and the endings."""
+
+    start: Array
+    steps: Sequence[Stage | tuple[Array, Place]]
+    endings: Mapping[Hashable, Sequence[Stage]]
+
     def _trajectory(self, rng: np.random.Generator) -> tuple[Hashable, Array | None]:
-        piece = draw([Piece(np.arange(len(self.start)), self.start[:, :, None])], rng)
+        piece = drawn_input(self.start, rng)
         for step in self.steps:
             if piece is None:
                 break
@@ -127,18 +136,29 @@ class Run:
                 if isinstance(step, Stage)
                 else draw([called(piece, *step)], rng)
             )
-        if piece is None:
-            return None, None
-        images = {}
-        for outcome, stages in self.endings.items():
-            images[outcome] = [piece]
-            for stage in stages:
-                images[outcome] = stage.on_vectors(images[outcome])
-        left = rng.random()
-        for outcome, pieces in images.items():
-            weight = sum(image.weights().sum() for image in pieces)
-            if left < weight:
-                ket = draw([Piece(p.rows, p.data / np.sqrt(weight)) for p in pieces], rng)
-                return (outcome, ket.padded(np.arange(self.output))[:, 0]) if ket else (None, None)
-            left -= weight
+        return ending(piece, self.endings, rng)
+
+
+def drawn_input(start: Array, rng: np.random.Generator) -> Piece | None:
+    """One of the kets whose projectors add up to the input."""
+    return draw([Piece(np.arange(len(start)), start[:, :, None])], rng)
+
+
+def ending(
+    piece: Piece | None, endings: Mapping[Hashable, Sequence[Stage]], rng: np.random.Generator
+) -> tuple[Hashable, Array | None]:
+    """An outcome and its output ket, drawn from what each outcome's stages make of a state."""
+    if piece is None:
         return None, None
+    left = rng.random()
+    for outcome, stages in endings.items():
+        pieces = [piece]
+        for stage in stages:
+            pieces = stage.on_vectors(pieces)
+        weight = sum(image.weights().sum() for image in pieces)
+        if left < weight:
+            ket = draw([Piece(p.rows, p.data / np.sqrt(weight)) for p in pieces], rng)
+            levels = np.arange(stages[-1].outputs)
+            return (outcome, ket.padded(levels)[:, 0]) if ket else (None, None)
+        left -= weight
+    return None, None

@@ -1,5 +1,6 @@
 """The four tasks on an unknown isometry V from C^d to C^D (Yoshida, Soeda and Murao)."""
 
+import math
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from ..operators.channels import rand_isometry
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.linking import link
+from ..operators.wires import factors_of
 from ..programs.blocks.statements import IsometryBlocks
 from ..programs.reduced.description import WalkDescription
 from ..sdp.variables import SupermapVariable
@@ -39,11 +41,31 @@ from .strategies import Fitted
 
 #: A strategy whose error for one isometry exceeds its mean by more than this is not covariant.
 COVARIANT = 1e-5
+#: The digits that a product of factors may have. A longer one takes quadratic time.
+MOST_DIGITS = 1000
+
+
+def _dimension(name: str, value: Any) -> int:
+    """A dimension that is given as an integer or as a list of factors."""
+    factors = factors_of(name, value)
+    if len(factors) > 1 and math.fsum(map(math.log10, factors)) > MOST_DIGITS:
+        raise ValueError(f"The product of the factors of `{name}` must be at most 1e{MOST_DIGITS}.")
+    return math.prod(factors)
 
 
 @dataclass(frozen=True, kw_only=True)
 class IsometryTask(RepeatedCalls):
-    """What the four tasks share. ``D`` defaults to d + 1."""
+    """What the four tasks share.
+
+    Parameters
+    ----------
+    d, D : int or list of int
+        The dimensions of the isometry's input and output; ``D`` defaults to d + 1. A list of
+        factors, such as ``[2, 2, 2]`` for three qubits, stands for its product. The ``dims`` of an
+        instrument are those of the call that the protocol is given.
+    n : int
+        The number of calls.
+    """
 
     d: int
     D: int = None  # type: ignore[assignment]
@@ -51,8 +73,8 @@ class IsometryTask(RepeatedCalls):
     _last_step: ClassVar[IsometryStep]
 
     def __post_init__(self) -> None:
-        d, n = integer("d", self.d, 1), integer("n", self.n, 0)
-        D = d + 1 if self.D is None else integer("D", self.D, 1)
+        d, n = _dimension("d", self.d), integer("n", self.n, 0)
+        D = d + 1 if self.D is None else _dimension("D", self.D)
         if d > D:
             raise ValueError(f"`D` must be at least `d` for an isometry, but got d={d}, D={D}.")
         if d == D and self._last_step.is_error:

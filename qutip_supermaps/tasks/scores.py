@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arguments import Array, listed, within_range
+from ..circuits.spans import condensed
 from ..operators.channels import as_channel, effect_of, read_isometry, sizes
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
@@ -120,7 +121,10 @@ class Scorer:
                 (self.accepted, self.rejected), ideal, np.eye(2), strict=True
             )
         )
-        return diamond_norm(Choi(difference, {"in": D}, {"out": 2 * d})) / 2
+        # For a real code, a few levels stand for all D.
+        small = condensed(np.reshape(difference, (D, 2 * d) * 2))
+        matrix = small.reshape(len(small) * 2 * d, -1)
+        return diamond_norm(Choi(matrix, {"in": len(small)}, {"out": 2 * d})) / 2
 
     def errors(self) -> Errors:
         effect, complement = effect_of(self.accepted), linalg.null_space(self.V.conj().T)
