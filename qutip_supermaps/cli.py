@@ -23,7 +23,7 @@ from .family import __version__
 from .limits import size_limits
 from .programs.catalogue import FORMULATIONS
 from .reports.export import to_csv, to_latex
-from .reports.tables import compute_tables, format_tables
+from .reports.tables import paper_tables
 from .sdp.engines import ENGINES
 from .sdp.progress import observer
 from .sdp.solving import check_options
@@ -237,12 +237,8 @@ def _optimize(options: argparse.Namespace) -> None:
 
 def _tables(options: argparse.Namespace) -> None:
     with _progress() as name:
-        entries = compute_tables(solver=options.solver, progress_bar=name)
-    print(
-        json.dumps([e.to_dict() for e in entries], indent=1)
-        if options.json
-        else format_tables(entries)
-    )
+        tables = paper_tables(solver=options.solver, progress_bar=name)
+    print(json.dumps([entry.to_dict() for entry in tables], indent=1) if options.json else tables)
 
 
 def _check_exports(paths: Sequence[str], folder: str | None) -> list[Path]:

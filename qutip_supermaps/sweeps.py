@@ -3,10 +3,10 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
-from itertools import product
+from itertools import product, repeat
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,9 @@ from .limits import size_limits
 from .sdp.conic import TOLERANCE
 from .sdp.solving import check_options
 from .storage.files import fingerprint, load, save
+from .storage.parameters import parameter_fields
 from .supermaps.causal import CausalClass, causal_class
+from .tasks.parameters import combinations, phrase
 from .tasks.result import Result, finite
 from .tasks.snapshots import Snapshot
 from .tasks.task import Task
@@ -47,11 +49,12 @@ class SweepError(RuntimeError):
 
 
 def sweep(
-    tasks: Iterable[Task],
+    tasks: Iterable[Task] | Callable[..., Task],
     classes: Iterable[CausalClass | str] | CausalClass | str,
     map: str = "serial",
     path: str | os.PathLike[str] | None = None,
     *,
+    over: Mapping[str, Iterable[Any]] | None = None,
     num_cpus: int | None = None,
     progress_bar: str | bool = False,
     solver: str | None = None,
@@ -62,13 +65,24 @@ def sweep(
 
     Parameters
     ----------
+    tasks : list of Task, or callable
+        The tasks. With ``over``, a function or a task's class that makes one from keywords.
+    classes : CausalClass or str, or a list of them
+        The classes of strategies.
+    over : dict, optional
+        A list of values for each keyword. Every combination makes a task, with the last keyword
+        changing fastest, and each result keeps its own in ``.parameters``.
     map, num_cpus, progress_bar
         As for ``mcsolve``: ``"serial"``, ``"parallel"``, ``"loky"`` or ``"mpi"``, and its options.
-    path
+    path : str or path, optional
         A folder in which each result is saved as it finishes. Results that are there already are
         loaded and not solved again, so the same call resumes a sweep that was killed.
     solver, formulation, time_limit
         As for :meth:`Task.optimize`.
+
+    Returns
+    -------
+    list of Result
 
     Raises
     ------
@@ -80,12 +94,18 @@ def sweep(
     >>> results = qs.sweep([qs.ErrorDetection(d=1, n=n) for n in range(1, 4)], ["parallel"])
     >>> [round(result.value, 4) for result in results]
     [0.5, 0.3333, 0.25]
+
+    >>> def turned(angle):
+    ...     return qs.ChannelDiscrimination([qt.qeye(2), qt.gates.rx(angle)], n=1)
+    >>> results = qs.sweep(turned, "parallel", over={"angle": [0.5, 1.0]})
+    >>> results[1].parameters, round(results[1].value, 4)
+    ({'angle': 1.0}, 0.7397)
     """
     each = map_each(map, num_cpus)
     check_options(solver, time_limit)
     check_progress_bar(progress_bar)
-    points = _points(tasks, classes)
-    files = _files(path, points, solver, formulation)
+    points, swept = _points(tasks, classes, over)
+    files = _files(path, points, swept, solver, formulation)
     results = [_resumed(file) for file in files]
     pending = [index for index, result in enumerate(results) if result is None]
     errors: dict[int, Exception] = {}
@@ -95,6 +115,8 @@ def sweep(
         if isinstance(answer, Failure):
             errors[index] = answer.error
             return
+        if swept[index]:
+            answer = dataclasses.replace(answer, _swept=tuple(swept[index].items()))
         results[index] = answer
         if file := files[index]:
             try:
@@ -116,32 +138,64 @@ def sweep(
         each(solve, [points[index] for index in pending], keep, progress_bar)
     if errors:
         task, cls = points[first := min(errors)]
+        point = f"{task!r}{phrase(swept[first], task._parameters())}, {cls}"
         if all(isinstance(error, AccuracyWarning) for error in errors.values()):
             # The caller's filter has made errors of these warnings, and expects them as such.
-            errors[first].add_note(f"The point is {task!r}, {cls}.")
+            errors[first].add_note(f"The point is {point}.")
             raise errors[first]
         message = f"{len(errors)} of {len(points)} points failed."
-        message += f" The first is {task!r}, {cls}: {errors[first]}"
+        message += f" The first is {point}: {errors[first]}"
         raise SweepError(message, results, dict(sorted(errors.items()))) from errors[first]
     return list(filter(None, results))
 
 
-def _points(tasks: Any, classes: Any) -> list[tuple[Task, CausalClass]]:
+def _points(
+    tasks: Any, classes: Any, over: Any
+) -> tuple[list[tuple[Task, CausalClass]], list[dict[str, Any]]]:
+    """Each point's task and class, and its parameters."""
     many = isinstance(classes, Iterable) and not isinstance(classes, str)
     classes = [causal_class(cls) for cls in (finite("classes", classes) if many else [classes])]
     # A generator may yield one task again and again, and change it in between.
-    snapshots = []
-    for task in finite("tasks", tasks) if isinstance(tasks, Iterable) else [tasks]:
+    snapshots, swept = [], []
+    for task, parameters in _tasks(tasks, over, MOST_POINTS // max(1, len(classes))):
         if not isinstance(task, Task):
             raise TypeError(f"`tasks` must hold instances of Task, but holds {task!r}.")
         snapshots.append(Snapshot(task))
+        swept.append(parameters)
     if (count := len(snapshots) * len(classes)) > MOST_POINTS:
         raise ValueError(f"A sweep must have at most {MOST_POINTS:,} points, but has {count:,}.")
-    return list(product([snapshot.task for snapshot in snapshots], classes))
+    points = list(product([snapshot.task for snapshot in snapshots], classes))
+    return points, [parameters for parameters in swept for _ in classes]
+
+
+def _tasks(tasks: Any, over: Any, most: int) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each task with its parameters. All are made in this process, so any function serves."""
+    is_maker = callable(tasks) and not isinstance(tasks, Task | Iterable)
+    if is_maker != (over is not None):
+        raise TypeError(
+            "`tasks` must be a function that makes a task if `over` lists its keywords, and "
+            f"instances of Task otherwise, but got {tasks!r:.99} and over={over!r:.99}."
+        )
+    if over is None:
+        listed = finite("tasks", tasks) if isinstance(tasks, Iterable) else [tasks]
+        yield from zip(listed, repeat({}))
+        return
+    for parameters in combinations(over, most):
+        try:
+            task = tasks(**parameters)
+            if not isinstance(task, Task):
+                raise TypeError(f"The function `tasks` must return a Task, but gave {task!r:.99}.")
+        except Exception as error:
+            error.add_note(f"It was making a task of the sweep{phrase(parameters, {})}.")
+            raise
+        yield task, parameters
 
 
 def _files(
-    path: Any, points: Sequence[tuple[Task, CausalClass]], *options: Any
+    path: Any,
+    points: Sequence[tuple[Task, CausalClass]],
+    swept: Sequence[Mapping[str, Any]],
+    *options: Any,
 ) -> list[Path | None]:
     if path is None:
         return [None] * len(points)
@@ -150,9 +204,24 @@ def _files(
         raise NotADirectoryError(
             f"`path` must be a folder for the results, but {str(path)!r} is a file."
         )
-    files += [folder / f"{fingerprint([*point, *options])}.qsm" for point in points]
+    for point, parameters in zip(points, swept, strict=True):
+        files.append(folder / f"{fingerprint([*point, *options, *_names(parameters)])}.qsm")
     folder.mkdir(parents=True, exist_ok=True)
     return files
+
+
+def _names(parameters: Mapping[str, Any]) -> list[str]:
+    """What parameters add to a file's name. Two points may make one task, yet each has a file."""
+    names = []
+    for name in sorted(parameters):
+        try:
+            names.append(fingerprint(parameter_fields({name: parameters[name]})))
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                f"With a `path`, the values of `over[{name!r}]` are saved. {error} Sweep over "
+                "names for them, and look those up in the function that makes the task."
+            ) from None
+    return names
 
 
 def _resumed(file: Path | None) -> Result | None:

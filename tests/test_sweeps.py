@@ -265,7 +265,7 @@ def test_a_field_named_like_a_column_loses_nothing(name):
         == (row["task"], row["solver"])
         == ("Named", "clarabel")
     )
-    assert float(row["value"]) == summary["value"] == pytest.approx(0.5)
+    assert [float(row["value"]), summary["value"]] == pytest.approx([0.5, 0.5])
     lines = qs.to_latex(results, digits=1).splitlines()
     assert len(set(lines[2].removesuffix(r" \\").split(" & "))) == 7
     assert lines[5].endswith(r"77 & 2 & 0.5 \\")

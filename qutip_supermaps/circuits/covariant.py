@@ -88,11 +88,10 @@ class CovariantCircuit(Circuit):
             narrowed = {key: _call_of(to_levels @ K) for key, K in operators.items()}
             chois = Circuit._simulate(self._family(levels), [narrowed[id(call)] for call in calls])
         except SizeLimitError as error:
-            span = f"The calls span {basis.shape[1]} of the {D} dimensions"
-            advice = ", and `sample` pays only for those that a trajectory meets" * (
-                basis.shape[1] > self._family.walk.d
-            )
-            raise SizeLimitError(f"{span}{advice}. {error}") from None
+            message = f"The calls span {basis.shape[1]} of the {D} dimensions. {error}"
+            if basis.shape[1] > self._family.walk.d and "`sample`" not in message:
+                message += " `sample` pays only for those that one trajectory meets."
+            raise SizeLimitError(message) from None
         outputs = size_of(self._layout.future)
         return {
             outcome: extended(choi.reshape((levels, outputs) * 2), basis).reshape(D * outputs, -1)

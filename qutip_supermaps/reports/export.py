@@ -9,8 +9,9 @@ from typing import Any
 
 from ..arguments import integer
 from ..storage.archive import atomic
+from ..tasks.digits import bounds_text, value_text
 from ..tasks.result import COLUMNS, Result, checked_results
-from .labels import labels_of
+from .labels import FAITHFUL_DIGITS, LEGIBLE_DIGITS, labels_of, rounded
 
 #: The control characters, and the others at which some reader starts a new line.
 _CONTROLS = "".join(map(chr, [*range(1, 32), *range(127, 160), 0x2028, 0x2029]))
@@ -25,23 +26,73 @@ _LATEX = str.maketrans(
 )
 
 
-def to_csv(results: Iterable[Result], path: str | os.PathLike[str] | None = None) -> str:
-    """One line for each result, with full precision. With ``path``, the text is also written there.
+class _Number(str):
+    """A number with just its own digits. Its minus sign starts no formula."""
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+def to_csv(results: Iterable[Result], path: str | os.PathLike[str] | None = None) -> str:
+    """One line for each result, with its parameters, value and bounds.
+
+    A value has all the digits that its bounds support, and the bounds are rounded outward. For the
+    full floats, use :meth:`Result.to_dict`. Text that a spreadsheet would run as a formula gets a
+    leading apostrophe.
+
+    Parameters
+    ----------
+    results : list of Result
+        Such as a :func:`sweep` gives. The gaps of failed points are skipped.
+    path : str or path, optional
+        A file to write the text to.
+
+    Returns
+    -------
+    str
+        The text.
+
+    Raises
+    ------
+    OSError
+        If ``path`` cannot be written.
     """
     results = checked_results(results)
-    labels = labels_of(results, COLUMNS)
-    rows = [label | result.to_dict() for label, result in zip(labels, results, strict=True)]
+    labels = rounded(labels_of(results, COLUMNS), FAITHFUL_DIGITS)
+    rows = [label | _summary(result) for label, result in zip(labels, results, strict=True)]
     columns = list(dict.fromkeys(chain(["task"], *labels, *rows)))
     lines = [columns, *([row.get(column, "") for column in columns] for row in rows)]
     return _written("".join(map(_csv_line, lines)), path)
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    lower, upper = bounds_text(result.lower, result.upper)
+    value = value_text(result.value, result.lower, result.upper)
+    numbers = {"value": value, "lower": lower, "upper": upper, "seconds": f"{result.seconds:.4g}"}
+    summary = {key: cell for key, cell in result.to_dict().items() if key in COLUMNS}
+    return summary | {key: _Number(text) for key, text in numbers.items()}
 
 
 def to_latex(
     results: Iterable[Result], path: str | os.PathLike[str] | None = None, *, digits: int = 6
 ) -> str:
     r"""A ``tabular`` with a row for each task and a column for each class. It needs no package.
+
+    Parameters
+    ----------
+    results : list of Result
+        Such as a :func:`sweep` gives. The gaps of failed points are skipped.
+    path : str or path, optional
+        A file to write the text to.
+    digits : int
+        The most decimal places of a value. One whose bounds support fewer is shown with fewer.
+
+    Returns
+    -------
+    str
+        The text.
+
+    Raises
+    ------
+    OSError
+        If ``path`` cannot be written.
 
     Examples
     --------
@@ -59,7 +110,7 @@ def to_latex(
     if digits > _MOST_DIGITS:
         raise ValueError(f"`digits` must be at most {_MOST_DIGITS}, but got digits={digits}.")
     classes = list(dict.fromkeys(result.causal_class.name for result in results))
-    labels = labels_of(results, ["task", *classes])
+    labels = rounded(labels_of(results, ["task", *classes]), LEGIBLE_DIGITS)
     parameters = list(dict.fromkeys(chain(*labels)))
     rows: list[tuple[list[Any], dict[str, str]]] = []
     for given, result in zip(labels, results, strict=True):
@@ -67,7 +118,7 @@ def to_latex(
         label = [result.task.name, *(given.get(name, "") for name in parameters)]
         if not rows or rows[-1][0] != label or cls in rows[-1][1]:
             rows.append((label, {}))
-        rows[-1][1][cls] = f"{result.value:.{digits}f}"
+        rows[-1][1][cls] = value_text(result.value, result.lower, result.upper, digits)
 
     def line(cells: Iterable[Any]) -> str:
         return " & ".join(str(cell).translate(_LATEX) for cell in cells) + r" \\"
@@ -92,7 +143,7 @@ def _csv_line(cells: Iterable[Any]) -> str:
 
 
 def _inert(cell: Any) -> Any:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or isinstance(cell, _Number):
         return cell
     is_formula = cell.lstrip(" \0" + _CONTROLS).startswith(("=", "+", "-", "@"))
     return "'" + cell if is_formula or cell.lstrip(" ").startswith(("\t", "\r")) else cell

@@ -1,32 +1,99 @@
 """What tells the tasks of several results apart, in a table or a legend."""
 
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 from ..storage.files import fingerprint
 from ..tasks.attributes import fields_of
 from ..tasks.fields import changed_attributes
-from ..tasks.result import Result, column_of
+from ..tasks.parameters import cell, clashes, columns
+from ..tasks.result import Result
 from ..tasks.snapshots import same
 from ..tasks.task import Task
 
+#: The significant digits of a parameter that is to be read, and of one that is to be computed with.
+#: The second leaves out only what rounding has added, as in 0.30000000000000004.
+LEGIBLE_DIGITS, FAITHFUL_DIGITS = 4, 12
+#: A number of no more digits than this was typed so, and stays as it is.
+TYPED_DIGITS = 7
+#: These many tell any two floats apart.
+ALL_DIGITS = 17
+#: The heading of the column that numbers other data, and another for when that one is taken.
+VARIANTS = "variant", "variant number"
+
 
 def labels_of(results: Sequence[Result], taken: Sequence[str] = ()) -> list[dict[str, Any]]:
-    """Each task's numbers and strings, under names other than those ``taken``.
+    """Each task's numbers and strings and its sweep's parameters, under names not yet ``taken``.
 
     If those leave different tasks alike, such as two noise channels do, a ``variant`` numbers the
     rest of their data in order of appearance.
     """
-    tasks = [result.task for result in results]
-    labels = [{column_of(k, taken): v for k, v in task._parameters().items()} for task in tasks]
-    shown = [(task.name, *label.items()) for task, label in zip(tasks, labels, strict=True)]
-    unsavable: list[Any] = []
+    tasks, unsavable = [result.task for result in results], list[Any]()
+    pairs = list(zip([task._parameters() for task in tasks], _swept(results), strict=True))
+    clashing = {name for pair in pairs for name in clashes(*pair)}
+    labels = [columns(*pair, taken, clashing) for pair in pairs]
+    shown = [(t.name, frozenset(label.items())) for t, label in zip(tasks, labels, strict=True)]
     hidden = [tuple(_identity(value, unsavable) for value in _other_data(task)) for task in tasks]
     if len(set(zip(shown, hidden, strict=True))) == len(set(shown)):
         return labels
-    name = "variant number" if any("variant" in label for label in labels) else "variant"
+    name = VARIANTS[any(VARIANTS[0] in label for label in labels)]
     numbers = {data: k for k, data in enumerate(dict.fromkeys(hidden), 1)}
-    return [label | {name: numbers[data]} for label, data in zip(labels, hidden, strict=True)]
+    variants = _sweep_numbers(results, shown) or [numbers[data] for data in hidden]
+    return [label | {name: k} for label, k in zip(labels, variants, strict=True)]
+
+
+def _swept(results: Sequence[Result]) -> list[dict[str, Any]]:
+    """The sweep's parameters. Those that are data, such as channels, are numbered #1, #2, ..."""
+    numbers: dict[str, dict[Hashable, int]] = defaultdict(dict)
+    unsavable: list[Any] = []
+
+    def shown(name: str, value: Any) -> Any:
+        if (text := cell(value)) is not None:
+            return text
+        known = numbers[name]
+        return f"#{known.setdefault(_identity(value, unsavable), len(known) + 1)}"
+
+    return [{name: shown(name, v) for name, v in r.parameters.items()} for r in results]
+
+
+def _sweep_numbers(results: Sequence[Result], shown: Sequence[Hashable]) -> list[int] | None:
+    """Which sweep each result is from, if they are several sweeps over the very same points."""
+    seen, numbers = Counter[Hashable](), []
+    for result, label in zip(results, shown, strict=True):
+        seen[label, result.causal_class.name] += 1
+        numbers.append(seen[label, result.causal_class.name])
+    counts = set(seen.values())
+    is_repeated = len(counts) == 1 and counts != {1}
+    return numbers if is_repeated and all(result.parameters for result in results) else None
+
+
+def rounded(labels: Sequence[dict[str, Any]], digits: int) -> list[dict[str, Any]]:
+    """The labels with floats of so many significant digits, or more if a column needs them."""
+    floats: dict[str, set[float]] = defaultdict(set)
+    for label in labels:
+        for name, value in label.items():
+            if isinstance(value, float):
+                floats[name].add(value)
+    enough = {name: _enough_digits(values, digits) for name, values in floats.items()}
+    return [
+        {k: _short(v, enough[k]) if isinstance(v, float) else v for k, v in label.items()}
+        for label in labels
+    ]
+
+
+def _enough_digits(values: set[float], least: int) -> int:
+    apart = (
+        k for k in range(least, ALL_DIGITS) if len({_short(v, k) for v in values}) == len(values)
+    )
+    return next(apart, ALL_DIGITS)
+
+
+def _short(value: float, digits: int) -> float:
+    typed, faithful, short = (
+        float(f"{value:.{k}g}") for k in (TYPED_DIGITS, FAITHFUL_DIGITS, digits)
+    )
+    return typed if typed == faithful and digits < TYPED_DIGITS else short
 
 
 def _other_data(task: Task) -> list[Any]:

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping, Set, Sized
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-import numpy as np
-
 from ..circuits.protocol import Protocol
 from ..programs.catalogue import choose
 from ..programs.formulation import Arrays, Strategy
@@ -15,6 +13,8 @@ from ..programs.reduced.certificate import Certificate
 from ..supermaps.causal import CausalClass
 from ..walks.walk import Walk
 from .descriptions import descriptions_of
+from .digits import bounds_text, value_text
+from .parameters import cells, clashes, columns, phrase
 from .question import Question
 from .snapshots import Snapshot
 
@@ -24,6 +24,8 @@ Q = TypeVar("Q", bound=Question, covariant=True)
 COLUMNS = "task", "class", "value", "lower", "upper", "formulation", "solver", "seconds"
 #: A generator that has not ended by then is taken to be endless.
 MOST_GENERATED = 100_000
+#: The decimal places of a printed value and of its bounds, as far as the bounds support them.
+VALUE_PLACES, BOUND_PLACES = 6, 9
 
 
 class _AsSolved:
@@ -42,7 +44,7 @@ class _AsSolved:
 
 @dataclass(frozen=True)
 class Result(Generic[Q]):
-    """An optimum.
+    """An optimum. It prints only the digits that its bounds support.
 
     Attributes
     ----------
@@ -65,9 +67,15 @@ class Result(Generic[Q]):
     seconds: float
     solver_seconds: float
     _arrays: Arrays = field(repr=False, compare=False)
+    _swept: tuple[tuple[str, Any], ...] = field(default=(), repr=False, compare=False, kw_only=True)
 
     if not TYPE_CHECKING:
         task = _AsSolved()
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The keywords that a :func:`sweep` with ``over`` made the task from; otherwise empty."""
+        return dict(self._swept)
 
     def protocol(self) -> Protocol:
         """The optimal strategy: a circuit of explicit channels, unless its class is ``General``."""
@@ -90,32 +98,34 @@ class Result(Generic[Q]):
         return formulation.strategy(task, self.causal_class, self._arrays)
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary as plain numbers and strings.
+        """The summary as plain numbers and strings, with the floats in full.
 
-        A parameter of the task that is named like another key gets the prefix ``task.``.
+        Returns
+        -------
+        dict
+            The task's name and fields, the sweep's :attr:`parameters`, and the attributes. A field
+            or parameter that is named like another key gets the prefix ``task.`` or ``sweep.``.
         """
-        parameters = self.task._parameters().items()
+        fields, swept = self.task._parameters(), cells(self.parameters)
         return {
             "task": self.task.name,
-            **{column_of(k): v.item() if isinstance(v, np.generic) else v for k, v in parameters},
+            **columns(fields, swept, COLUMNS, clashes(fields, swept)),
             "class": self.causal_class.name.lower(),
             **{key: getattr(self, key) for key in COLUMNS[2:]},
         }
 
     def __repr__(self) -> str:
+        point = f"{self.task!r}{phrase(self.parameters, self.task._parameters())}"
+        value = value_text(self.value, self.lower, self.upper, VALUE_PLACES)
+        lower, upper = bounds_text(self.lower, self.upper, BOUND_PLACES)
         return (
-            f"{self.task!r}, {self.causal_class}: {self.task.figure_of_merit} = {self.value:.6f}\n"
-            f"  in [{self.lower:.9f}, {self.upper:.9f}]; {self.formulation} formulation, "
+            f"{point}, {self.causal_class}: {self.task.figure_of_merit} = {value}\n"
+            f"  in [{lower}, {upper}]; {self.formulation} formulation, "
             f"{self.solver}, {self.seconds:.3g} s"
         )
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
-
-
-def column_of(parameter: str, taken: Iterable[str] = COLUMNS) -> str:
-    """The heading of a task's parameter, beside the columns that are taken."""
-    return f"task.{parameter}" if parameter in taken else parameter
 
 
 def finite(name: str, items: Iterable[Any]) -> Iterator[Any]:

@@ -154,11 +154,11 @@ def test_the_five_qubit_code_is_decoded_exactly(tmp_path):
     assert protocol.sample(V, V @ ket, ntraj=3).expect(ket)[0] == pytest.approx(1, abs=1e-6)
     # Each call may meet another error, and every map draws the same trajectories.
     flips = [pauli("I" * k + "X" + "I" * (4 - k)) @ V / 5**0.5 for k in range(5)]
-    serial, loky = (
+    serial, parallel = (
         protocol.sample(flips[:2] * 2 + flips[2:3], V @ ket, ntraj=4, seeds=1, map=map, num_cpus=1)
-        for map in ("serial", "loky")
+        for map in ("serial", "parallel")
     )
-    assert all(map(close, serial.states, loky.states))
+    assert all(map(close, serial.states, parallel.states))
 
 
 def test_scores_and_reductions_on_a_real_code(tmp_path):

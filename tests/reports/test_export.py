@@ -2,6 +2,8 @@ import csv
 import io
 from dataclasses import dataclass
 
+import pytest
+
 import qutip_supermaps as qs
 
 TASKS = [qs.ErrorDetection(d=2, n=n) for n in (2, 3, 4)]
@@ -17,7 +19,7 @@ def test_exports_keep_text_as_text(tmp_path):
     qs.to_csv(results, tmp_path / "out.csv")
     rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
     assert [(row["label"], row["n"], float(row["value"])) for row in rows] == [
-        ("'" + label, "3", r.value) for r in results
+        ("'" + label, "3", pytest.approx(r.value, abs=1e-8)) for r in results
     ]
     assert (
         r"""=1+2, "50\%" \& \textbackslash{}input\{x\}\_\$ & 0.625000 & 0.500000 \\"""

@@ -1,50 +1,235 @@
 """The figures of merit of many results."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import math
+import textwrap
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import cycle
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...arguments import Array
 from ...tasks.result import Result, checked_results
-from ..labels import labels_of
-from .style import BLUE, GREEN, GREY, ORANGE, PLAIN, axes_or_new
+from ..labels import LEGIBLE_DIGITS, rounded
+from .curves import Curve, curves_of, roles
+from .legend import NO_LINE, Key, place_legend
+from .style import BLUE, COLUMN, GREEN, GREY, ORANGE, PLAIN, SMALL_FONT, axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STYLES = {"Parallel": (ORANGE, "s"), "Sequential": (BLUE, "o"), "General": (GREEN, "^")}
+#: Okabe and Ito's colours, which stay apart for the colour-blind.
+COLOURS = BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", "#000000"
+#: The markers are open and of different sizes, so that each shows through the others.
+LINES: list[dict[str, Any]] = [
+    {"linestyle": "-", "marker": "o", "markersize": 3.2},
+    {"linestyle": (0, (4, 2)), "marker": "s", "markersize": 5.2},
+    {"linestyle": (0, (1, 1.5)), "marker": "^", "markersize": 6.5},
+    {"linestyle": (0, (5, 1.5, 1, 1.5)), "marker": "D", "markersize": 5.8},
+    {"linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5)), "marker": "v", "markersize": 6.5},
+]
+STROKE: dict[str, Any] = {"linewidth": 1.1, "markeredgewidth": 0.8, "fillstyle": "none"}
+#: These classes have the same line in every figure.
+CLASSES = "Sequential", "Parallel", "General"
+#: A difference below this share of the plotted range cannot be seen.
+VISIBLE = 0.004
+#: The y axis spans at least this share of the values, lest it magnify a solver's last digits.
+LEAST_RANGE = 1e-5
+#: The points by which a line and its markers grow, for each that hides it, and the most steps.
+WIDER, LARGER, MOST_LAYERS = 1.7, 3.2, 4
+#: A curve is hidden if another covers this share of its points.
+HIDDEN = 0.8
+#: The legend names at most this many colours.
+MOST_KEYS = 12
+#: The share of the data's range that is left free above and below, for the markers.
+MARGIN = 0.08
+#: A curve has at most about this many markers.
+MOST_MARKERS = 24
+#: Values of x with a constant ratio get a logarithmic axis, if they span this factor.
+LOGARITHMIC = 100
+#: The figure's height in inches, and a letter's mean width as a share of the font's size.
+HEIGHT, LETTER = 2.7, 0.58
 
 
-def plot_merit(results: Iterable[Result], ax: "Axes | None" = None) -> "Axes":
-    """The figure of merit against the number of calls, with a line for each class and size."""
+def plot_merit(results: Iterable[Result], ax: "Axes | None" = None, *, x: str = "n") -> "Axes":
+    """The figure of merit against the number of calls, or against any other parameter.
+
+    Line style and marker show the class, and colour shows the other parameters. What all curves
+    share is in the title. Bounds that are visibly apart are shown as a band, and a curve that
+    another would hide is drawn wider.
+
+    Parameters
+    ----------
+    results : list of Result
+        Such as a :func:`sweep` gives. The gaps of failed points are skipped.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure that is 3.4 inches wide, like a journal's column.
+    x : str
+        A parameter of the sweep, or a field of the tasks.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If there are no results, or one lacks the parameter ``x``.
+    ImportError
+        If Matplotlib is not installed.
+
+    Examples
+    --------
+    >>> results = qs.sweep(qs.ErrorDetection, ["par", "seq"], over={"d": [1, 2, 3], "n": [3]})
+    >>> qs.plot_merit(results, x="d").get_xlabel()
+    'd'
+    """
     results = checked_results(results)
-    if not results or not all("n" in result.task._parameters() for result in results):
-        raise ValueError("`results` must be one or more results of tasks that have an `n`.")
-    curves: dict[tuple[str, ...], list[tuple[int, float]]] = defaultdict(list)
-    for sizes, result in zip(labels_of(results), results, strict=True):
-        n, words = sizes.pop("n"), [f"{name}={value}" for name, value in sizes.items()]
-        curves[result.causal_class.name, result.task.name, *words].append((n, result.value))
-    # What all the curves share goes in the title, and the rest in the legend.
-    shared = [word for word in next(iter(curves)) if all(word in key for key in curves)]
-    ax, lines = axes_or_new(ax, (6, 4)), []
-    by_class = len({key[1:] for key in curves}) == 1
-    for k, (key, points) in enumerate(curves.items()):
-        colour, marker = _STYLES.get(key[0], (GREY, "D"))
-        x, y = np.transpose(sorted(points))
-        lines += ax.plot(
-            x, y, color=colour if by_class else f"C{k}", marker=marker, fillstyle="none"
-        )
-    if len(curves) > 1:
-        labels = [", ".join(word for word in key if word not in shared) for key in curves]
-        beside: dict[str, Any] = (
-            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(curves) > 4 else {}
-        )
-        for text in ax.legend(lines, labels, **beside).get_texts():
-            text.set(**PLAIN)
-    ax.set_title(", ".join(shared), **PLAIN)
-    ax.set_xlabel("calls, n")
-    ax.set_ylabel(" / ".join(dict.fromkeys(r.task.figure_of_merit for r in results)), **PLAIN)
-    ax.locator_params(axis="x", integer=True)
-    ax.grid(alpha=0.3)
+    if not isinstance(x, str):
+        raise TypeError(f"`x` must be the name of a parameter, but got x={x!r:.99}.")
+    curves = curves_of(results, x)
+    is_new, ax = ax is None, axes_or_new(ax, (COLUMN, HEIGHT))
+    places = _x_axis(ax, [value for curve in curves for value in curve.x])
+    tables = [_table(curve, places) for curve in curves]
+    shared, by_style, by_colour = roles(curves)
+    styles, groups = _styles(curves, by_style, by_colour)
+    _draw(ax, curves, tables, styles)
+
+    # A user's own axes keep the user's fonts.
+    font: dict[str, Any] = PLAIN | ({"size": SMALL_FONT + 1} if is_new else {})
+    if is_new:
+        ax.tick_params(labelsize=SMALL_FONT)
+    ax.set_xlabel("calls, n" if x == "n" else x, **font)
+    ax.set_ylabel("\n".join(dict.fromkeys(r.task.figure_of_merit for r in results)), **font)
+    size = ax.xaxis.label.get_fontproperties().get_size_in_points()
+    letters = int(ax.bbox.width * 72 / ax.figure.dpi / (LETTER * size))
+    ax.set_title(textwrap.fill(curves[0].words(shared), max(letters, 1)), size=size, **PLAIN)
+    ax.grid(alpha=0.3, linewidth=0.5)
+    if groups:
+        place_legend(ax, groups, [table[:, [0, k]] for table in tables for k in (2, 3)])
+        low, high = ax.get_ylim()
+        is_chance = all(result.task._range() == (0, 1) for result in results)
+        if is_chance and not ax.get_autoscaley_on() and (low < 0 or high > 1):
+            # The room for the legend is no range of probabilities.
+            ticks = ax.get_yticks()
+            ax.set_yticks(ticks[(max(low, 0) <= ticks) & (ticks.round(9) <= min(high, 1))])
     return ax
+
+
+def _x_axis(ax: "Axes", values: Sequence[Any]) -> dict[Any, float]:
+    """Where each value lies. Unless all are finite numbers, they are set side by side."""
+    values = list(dict.fromkeys(values))
+    if not all(isinstance(v, Real) and not isinstance(v, bool) and _fits(v) for v in values):
+        names = [str(row["x"]) for row in rounded([{"x": v} for v in values], LEGIBLE_DIGITS)]
+        ax.set_xticks(range(len(values)), names, **PLAIN)
+        return {value: k for k, value in enumerate(values)}
+    ordered = np.sort(np.array(values, float))
+    if len(values) > 2 and 0 < LOGARITHMIC * ordered[0] <= ordered[-1] and not ax.has_data():
+        ratios = ordered[1:] / ordered[:-1]
+        if np.allclose(ratios, ratios[0]):
+            ax.set_xscale("log")
+    if ax.get_xscale() == "linear" and all(isinstance(value, int) for value in values):
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    return {value: float(value) for value in values}
+
+
+def _fits(number: Any) -> bool:
+    return abs(number) < np.finfo(float).max.item()
+
+
+def _table(curve: Curve, places: dict[Any, float]) -> Array:
+    """The rows (x, value, lower, upper), by x."""
+    pairs = zip(curve.x, curve.results, strict=True)
+    return np.array(sorted((places[x], r.value, r.lower, r.upper) for x, r in pairs))
+
+
+def _styles(
+    curves: Sequence[Curve], by_style: Sequence[Hashable], by_colour: Sequence[Hashable]
+) -> tuple[list[dict[str, Any]], list[list[Key]]]:
+    """Each curve's properties, and the legend's keys for line styles and for colours."""
+    kinds = list(dict.fromkeys(curve.words(by_style) for curve in curves))
+    order = [*CLASSES, *(k for k in kinds if k not in CLASSES)] if {*CLASSES} & {*kinds} else kinds
+    lines = {kind: line | STROKE for kind, line in zip(order, cycle(LINES))}
+    if not by_colour:
+        # With nothing else to show, colour helps the line style.
+        lines = {k: lines[k] | {"color": c} for k, c in zip(order, cycle(COLOURS))}
+        keys = [(kind, lines[kind]) for kind in kinds]
+        return [lines[curve.words(by_style)] for curve in curves], [keys] * bool(by_style)
+    series = list(dict.fromkeys(curve.words(by_colour) for curve in curves))
+    colours = dict(zip(series, _colours(len(series)), strict=True))
+    keys = [(name or "other", {"color": colours[name], "linewidth": 2}) for name in series]
+    if len(keys) > MOST_KEYS:
+        # They run along a colour scale, so evenly spaced ones explain the rest.
+        shown = np.linspace(0, len(keys) - 1, len(COLOURS)).round().astype(int)
+        keys = [*(keys[k] for k in shown), (f"({len(shown)} of {len(keys)})", NO_LINE)]
+    groups = [keys]
+    if by_style:
+        groups.append([(kind, lines[kind] | {"color": GREY}) for kind in kinds])
+    styles = [lines[c.words(by_style)] | {"color": colours[c.words(by_colour)]} for c in curves]
+    return styles, groups
+
+
+def _colours(count: int) -> Sequence[Any]:
+    from matplotlib import colormaps
+
+    if count <= len(COLOURS):
+        return COLOURS[:count]
+    # The scale's yellow end is too pale on white.
+    return [tuple(colour) for colour in colormaps["viridis"](np.linspace(0, 0.9, count))]
+
+
+def _draw(
+    ax: "Axes", curves: Sequence[Curve], tables: Sequence[Array], styles: Sequence[dict[str, Any]]
+) -> None:
+    heights = np.vstack(tables)[:, 1:]
+    low, high = (extreme(heights[np.isfinite(heights)]) for extreme in (np.min, np.max))
+    least = LEAST_RANGE * max(abs(low), abs(high))
+    visible = VISIBLE * max(high - low, least)
+    layers = _layers(tables, styles, visible)
+    for curve, table, style, layer in zip(curves, tables, styles, layers, strict=True):
+        x, value, lower, upper = table.T
+        grown = {
+            "linewidth": (width := style["linewidth"] + WIDER * layer),
+            "linestyle": _dashes(style["linestyle"], style["linewidth"] / width),
+            "markersize": style["markersize"] + LARGER * layer,
+            "markevery": math.ceil(len(x) / MOST_MARKERS),
+            # For a legend that the user makes anew.
+            "label": curve.words(curve.traits).replace("$", r"\$"),
+        }
+        ax.plot(x, value, **style | grown)
+        if (upper - lower).max() > visible:
+            if len(x) > 1:
+                ax.fill_between(x, lower, upper, color=style["color"], alpha=0.25, linewidth=0)
+            else:
+                ax.vlines(x, lower, upper, color=style["color"], alpha=0.25, linewidth=6)
+    ax.margins(y=MARGIN)
+    if high - low < least:
+        ax.update_datalim([(tables[0][0, 0], low - least), (tables[0][0, 0], high + least)])
+        ax.autoscale_view()
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def _dashes(linestyle: Any, scale: float) -> Any:
+    """Matplotlib lengthens a wider line's dashes. This undoes that, so that they stay in step."""
+    return linestyle if isinstance(linestyle, str) else (0, [scale * k for k in linestyle[1]])
+
+
+def _layers(tables: Sequence[Array], styles: Sequence[dict[str, Any]], visible: float) -> list[int]:
+    """For each curve, how many later ones of its line style lie on top of one another and of it."""
+    layers = [0] * len(tables)
+    if len({style["color"] for style in styles}) > len(COLOURS):
+        # Neighbours on a colour scale are meant to blend.
+        return layers
+    for k in reversed(range(len(tables))):
+        for j in range(k + 1, len(tables)):
+            if styles[j]["marker"] == styles[k]["marker"] and _hides(tables[j], tables[k], visible):
+                layers[k] = min(max(layers[k], layers[j] + 1), MOST_LAYERS)
+    return layers
+
+
+def _hides(above: Array, below: Array, visible: float) -> bool:
+    """Whether one curve lies on nearly all of another."""
+    heights = np.interp(below[:, 0], above[:, 0], above[:, 1], left=np.inf, right=np.inf)
+    return bool(np.mean(np.abs(heights - below[:, 1]) <= visible) >= HIDDEN)

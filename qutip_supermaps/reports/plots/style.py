@@ -8,6 +8,10 @@ if TYPE_CHECKING:
 #: Users' names must never be read as mathematics or as LaTeX.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+#: The width of a journal's column, in inches.
+COLUMN = 3.4
+#: The size of labels in such a figure, and the least that is legible in print, in points.
+SMALL_FONT, SMALLEST_FONT = 8, 6
 
 
 def axes_or_new(ax: "Axes | None", size: tuple[float, float]) -> "Axes":

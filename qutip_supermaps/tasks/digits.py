@@ -1,0 +1,50 @@
+"""An optimum and its bounds as text, with only the digits that the bounds support.
+
+A decimal place is supported if the bounds are at most one unit of that place apart. The number that
+is shown is then within one unit in its last place of everything between the bounds.
+"""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+
+#: The significant digits that a float is good for.
+FLOAT_DIGITS = 15
+#: Bounds are shown to this many more places than the value, so that their distance can be read.
+EXTRA_PLACES = 2
+
+
+def value_text(value: float, lower: float, upper: float, most: float = math.inf) -> str:
+    """The value to at most ``most`` decimal places, or ``"unknown"`` if a bound is missing."""
+    if not all(map(math.isfinite, (value, lower, upper))):
+        return "unknown"
+    places = int(min(most, _supported_places(lower, upper)))
+    units, low, high = (_in_units(x, places) for x in (value, lower, upper))
+    # Rounding a value that lies at one bound could take it more than a unit from the other.
+    return _text(min(max(round(units), math.ceil(high) - 1), math.floor(low) + 1), places)
+
+
+def bounds_text(lower: float, upper: float, most: float = math.inf) -> tuple[str, str]:
+    """The bounds to at most ``most`` decimal places, each rounded outward."""
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        return str(lower), str(upper)
+    places = int(min(most, _supported_places(lower, upper) + EXTRA_PLACES))
+    low, high = _in_units(lower, places), _in_units(upper, places)
+    return _text(math.floor(low), places), _text(math.ceil(high), places)
+
+
+def _supported_places(lower: float, upper: float) -> int:
+    """They are negative where not even the ones are known."""
+    places = FLOAT_DIGITS - 1 - Decimal(float(max(abs(lower), abs(upper)))).adjusted()
+    while _in_units(upper, places) - _in_units(lower, places) > 1:
+        places -= 1
+    return places
+
+
+def _in_units(number: float, places: int) -> Fraction:
+    # Its shortest decimal stands for a float, or else 0.1 would be rounded up to 0.101.
+    return Fraction(repr(float(number))) * Fraction(10) ** places
+
+
+def _text(units: int, places: int) -> str:
+    return format(Decimal(f"{units}e{-places}"), "f" if places >= 0 else "e")
