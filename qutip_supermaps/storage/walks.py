@@ -8,8 +8,9 @@ from ..arguments import integer
 from ..circuits.circuit import Circuit
 from ..circuits.covariant import CovariantCircuit, Family
 from ..symmetry.young import as_shape, parents
+from ..walks.catalogue import LAST_STEPS
 from ..walks.circuit import circuit_of_walk
-from ..walks.isometry import LAST_STEPS, Goal
+from ..walks.goal import Goal
 from ..walks.walk import Step, Walk
 from .claims import require
 
@@ -43,6 +44,7 @@ def walk_circuit(
     keeps_output: bool,
 ) -> Circuit:
     d, n = integer("d", d, 1), integer("n", n, 0)
+    require(goal.operation == "inversion", "a stored walk must undo an isometry")
     require(steps is None or len(steps) == n, "a walk does not have a step for each call")
     require(set(masses) == ({n} if steps is None else set(range(n + 1))), "a walk lacks masses")
     for t, level in masses.items():
