@@ -50,6 +50,11 @@ from .reports.export import to_csv as to_csv, to_latex as to_latex
 from .reports.plots.circuit import plot_circuit as plot_circuit
 from .reports.plots.merit import plot_merit as plot_merit
 from .reports.plots.walk import plot_walk as plot_walk
+from .reports.tables import (
+    PaperTables as PaperTables,
+    TableEntry as TableEntry,
+    paper_tables as paper_tables,
+)
 from .sdp.backend import ClarabelSolver as ClarabelSolver
 from .sdp.operator_expression import ChoiExpression as ChoiExpression
 from .sdp.solving import solve as solve

@@ -159,6 +159,8 @@ TEMPLATES = [
         )
     ),
     "qs.IsometryInversion(d=M, n=1).protocol().discard_output()",
+    "qs.IsometryInversion(d=2, D=[N] * 10**5, n=1).protocol()",
+    "wide(S).protocol()(qt.Qobj(np.eye(S, 2)))",
     "wide(M).protocol().with_memory_noise(lambda size: [eye(2)])",
     "qs.memory_dephasing(N)",
     "qs.memory_depolarizing(N)",
@@ -172,6 +174,9 @@ TEMPLATES = [
     "qs.Walk.parallel(2, N, {(N,): 1}).fidelity",
     "qs.Walk.parallel(N, 2, {(2,): 1}).fidelity",
     "qs.Walk.sequential(N, []).fidelity",
+    "qs.paper_tables(N)",
+    "qs.paper_tables(range(1, N))",
+    "qs.sweep(qs.ErrorDetection, 'parallel', over={'d': range(1, N), 'n': range(9 * N)})",
     "qs.to_csv([wide(N)])",
     "qs.to_latex([wide(N)])",
     "qs.to_latex([result], digits=N)",
@@ -330,7 +335,7 @@ WITHOUT_A_SIZE = {
         available_tasks register_task symmetry ClarabelSolver""",
     "other calls give it, and its methods are called on what they give": """Certificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform
-        SupermapVariable Task""",
+        PaperTables SupermapVariable TableEntry Task""",
     "it takes only objects that already fit": """Superchannel Superinstrument nearest_supermap
         save plot_circuit plot_merit plot_walk""",
     "its sizes are in a file, and the tests of storage forge those": "load",

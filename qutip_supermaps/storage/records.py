@@ -17,6 +17,7 @@ from scipy import sparse
 from ..arguments import Array, integer
 from ..circuits.branches import BlockBranch, Branch, SparseBranch, Term, View
 from ..circuits.circuit import Circuit
+from ..circuits.covariant import CovariantCircuit
 from ..circuits.noise import MemoryNoise, NoiseStage
 from ..circuits.operation import Operation
 from ..circuits.protocol import IndefiniteProtocol
@@ -38,6 +39,8 @@ from ..tasks.result import Result
 from ..tasks.task import Task
 from ..walks.isometry import Goal
 from .claims import fraction, require, require_channels, require_held, require_sizes
+from .parameters import parameter_fields, read_parameters
+from .walks import walk_circuit, walk_circuit_fields
 
 
 @dataclass(frozen=True)
@@ -126,8 +129,13 @@ def _task(name: str, arguments: dict[str, Any]) -> Task:
     return kind(**arguments)
 
 
+def _with_parameters(fields: Callable[[Any], dict[str, Any]]) -> Callable[[Any], dict[str, Any]]:
+    return lambda result: fields(result) | parameter_fields(result.parameters)
+
+
 def _result(arrays: dict[str, Array], **fields: Any) -> Result:
-    result = Result(**fields, _arrays=arrays)
+    swept = read_parameters(fields.pop("parameters", {}), fields.pop("not_finite", []))
+    result = Result(**fields, _arrays=arrays, _swept=swept)
     require(
         isinstance(result.task, Task) and result.lower <= result.value <= result.upper,
         "a result is inconsistent",
@@ -264,17 +272,19 @@ RECORDS = {
     "task": Record(Task, _task_fields, _task, ("arguments",)),
     "result": Record(
         Result,
-        _attributes(
-            "task",
-            "causal_class",
-            "value",
-            "lower",
-            "upper",
-            "formulation",
-            "solver",
-            "seconds",
-            "solver_seconds",
-            "_arrays",
+        _with_parameters(
+            _attributes(
+                "task",
+                "causal_class",
+                "value",
+                "lower",
+                "upper",
+                "formulation",
+                "solver",
+                "seconds",
+                "solver_seconds",
+                "_arrays",
+            )
         ),
         _result,
     ),
@@ -289,6 +299,7 @@ RECORDS = {
     "general-protocol": Record(
         IndefiniteProtocol, _attributes("_superinstrument"), IndefiniteProtocol
     ),
+    "walk-circuit": Record(CovariantCircuit, walk_circuit_fields, walk_circuit),
     "circuit": Record(Circuit, _circuit_fields, _circuit),
     "memory-noise": Record(MemoryNoise, _attributes("probability", "scrambles"), MemoryNoise),
     "noise-stage": Record(NoiseStage, _attributes("noise", "memory", "wire"), _noise_stage),

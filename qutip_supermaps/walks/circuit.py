@@ -11,6 +11,7 @@ from scipy import sparse
 from ..arguments import Array
 from ..circuits.branches import BlockBranch, Term, View
 from ..circuits.circuit import Circuit
+from ..circuits.covariant import Family, covariant
 from ..circuits.operation import Operation, outcome_operations
 from ..circuits.stage import Stage
 from ..limits import check_size
@@ -59,8 +60,7 @@ def check_circuit(d: int, D: int, n: int, sectors: int) -> None:
 def circuit_of_walk(walk: Walk, D: int, last: LastStep) -> Circuit:
     """The explicit operations that realise a walk and end with this last step."""
     circuit = _circuit(walk, D, last, first_sink=0)
-    circuit._is_covariant = True
-    return circuit
+    return covariant(circuit, Family(circuit_of_walk, walk, last))
 
 
 def lean_circuit(walk: Walk, D: int, last: LastStep) -> Circuit:

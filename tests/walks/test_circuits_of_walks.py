@@ -159,5 +159,5 @@ def test_mistaken_and_oversized_runs_say_what_to_do():
     with pytest.raises(qs.SizeLimitError, match="ntraj"):
         protocol.sample(V, qt.basis(3, 0), ntraj=10**10)
     with pytest.raises(qs.SizeLimitError, match=r"qudit_dimension`\.$"):
-        qs.ErrorDetection(d=1, D=300, n=1).protocol()(qs.rand_isometry(d=1, D=300, seed=1))
+        qs.ErrorDetection(d=1, D=300, n=1).protocol().channels[-1]["I"].kraus()
     assert channel_defect(pickle.loads(pickle.dumps(protocol.channels))[-1]) < 1e-12

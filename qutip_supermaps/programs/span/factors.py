@@ -19,6 +19,8 @@ ZERO = 2e-14
 NO_DIRECTION = 1e-12
 #: Up to this order, an eigendecomposition costs nothing worth saving.
 SMALL_ORDER = 256
+#: A basis with this many rows for each column costs far less than its projector.
+TALL = 16
 
 
 def cleaned(array: Array) -> Array:
@@ -79,8 +81,10 @@ def kraus_columns(choi: Choi) -> Array:
 def sparse_basis(basis: Array) -> Array:
     """Orthonormal columns with the same span, each within one block of its projector.
 
-    They are real if the projector is.
+    They are real if the projector is. A basis of a small part of a large space stays as it is.
     """
+    if len(basis) > max(SMALL_ORDER, TALL * basis.shape[1]):
+        return basis
     projector = cleaned(basis @ basis.conj().T)
     blocks = []
     for rows in components(projector):
