@@ -8,10 +8,31 @@ from .chain import Chain
 STEPS = 20
 #: Of all the work on one small block, in and around the solver; and on each stack of blocks.
 SECONDS_PER_BLOCK, SECONDS_PER_STACK = 3e-4, 5e-4
+#: QICS ignores that a chain's equalities are banded, and its estimate falls short on a long one.
+LONG_CHAIN, QICS_ON_A_LONG_CHAIN = 12, 5
 
 
 def seconds_of(chain: Chain, solver: str | None) -> float:
     """The estimated time, or a refusal if no solver has the memory."""
+    costs, named = _costs(chain), (solver or "").lower()
+    candidates = [costs[named]] if named in costs else list(costs.values())
+    least = min(memory for memory, _ in candidates)
+    check_size("solver_bytes", least, "The span program's solver would take {} bytes")
+    step = min(step for memory, step in candidates if memory <= size_limits.solver_bytes)
+    blocks = sum(count for count, _ in chain.variable_stacks)
+    return (
+        STEPS * step + blocks * SECONDS_PER_BLOCK + len(chain.variable_stacks) * SECONDS_PER_STACK
+    )
+
+
+def suits_clarabel(chain: Chain) -> bool:
+    """Whether the chain is so long that Clarabel wins, whatever the orders of its blocks suggest."""
+    (memory, step), (_, other) = _costs(chain).values()
+    return chain.n >= LONG_CHAIN and memory <= size_limits.solver_bytes and step < other
+
+
+def _costs(chain: Chain) -> dict[str, tuple[float, float]]:
+    """The bytes of each solver, and the seconds of one step."""
 
     def width(order: int) -> float:
         return order * (order + 1) / 2 if chain.is_real else order**2
@@ -20,22 +41,15 @@ def seconds_of(chain: Chain, solver: str | None) -> float:
     blocks = sum(count for count, _ in chain.variable_stacks)
     # Clarabel takes a Hermitian block as a real one of twice the order.
     real = [(count, width(order) * (2 - chain.is_real)) for count, order in chain.variable_stacks]
-    costs = {
+    qics_step = blocks * (rows**2 * qics.SECONDS_PER_ENTRY + qics.SECONDS_PER_CONE)
+    qics_step += rows**3 * qics.SECONDS_PER_CUBE
+    return {
         "clarabel": (
             clarabel.BYTES_PER_HESSIAN_ENTRY * sum(count * size**2 for count, size in real),
             clarabel.SECONDS_PER_CUBE * sum(count * size**3 for count, size in real),
         ),
         "qics": (
             qics.BYTES_PER_ENTRY * rows**2,
-            blocks * (rows**2 * qics.SECONDS_PER_ENTRY + qics.SECONDS_PER_CONE)
-            + rows**3 * qics.SECONDS_PER_CUBE,
+            qics_step * (QICS_ON_A_LONG_CHAIN if chain.n >= LONG_CHAIN else 1),
         ),
     }
-    named = (solver or "").lower()
-    candidates = [costs[named]] if named in costs else list(costs.values())
-    least = min(memory for memory, _ in candidates)
-    check_size("solver_bytes", least, "The span program's solver would take {} bytes")
-    step = min(step for memory, step in candidates if memory <= size_limits.solver_bytes)
-    return (
-        STEPS * step + blocks * SECONDS_PER_BLOCK + len(chain.variable_stacks) * SECONDS_PER_STACK
-    )

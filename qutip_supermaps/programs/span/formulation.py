@@ -1,6 +1,6 @@
 """The span formulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...circuits.protocol import Protocol
 from ...operators.wires import size_of
@@ -11,7 +11,7 @@ from ...supermaps.causal import CausalClass, Parallel, Sequential
 from ..formulation import Arrays, Formulation, Optimum, Options, Program, Strategy
 from .chain import Chain
 from .circuit import parallel_circuit, sequential_circuit
-from .cost import seconds_of
+from .cost import seconds_of, suits_clarabel
 from .ensemble import EnsembleDescription
 from .entries import stored_teeth
 from .form import SpanForm, problem_of
@@ -39,6 +39,8 @@ class Span(Formulation[EnsembleDescription]):
     def solve(self, task: EnsembleDescription, cls: CausalClass, options: Options) -> Optimum:
         chain, arrays = _prepared(task, cls)
         task.check_class(cls)
+        if options.solver is None and suits_clarabel(chain):
+            options = replace(options, solver="clarabel")
         form = SpanForm(chain, TOLERANCE)
         run = run_suitable if options.solver is None else ENGINES[options.solver.lower()].run
         point = run(form, options.time_limit)
