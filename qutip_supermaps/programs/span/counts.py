@@ -28,6 +28,8 @@ from .sectors import Part, SplitCall
 
 #: A count is written as the sorted string that has it.
 Count = tuple[int, ...]
+#: Each pair of counts is built through up to n small factors. This many count as one step.
+FACTORS_PER_STEP = 50
 
 
 def has_single_inputs(call: SplitCall) -> bool:
@@ -37,7 +39,8 @@ def has_single_inputs(call: SplitCall) -> bool:
 def call_of_counts(call: SplitCall, n: int) -> SplitCall:
     """The one call. Its input is uniform over the strings of a count."""
     pairs = math.comb(n + call.d - 1, n) * math.comb(n + len(call.sectors) - 1, n)
-    check_size("diagrams", pairs * n / 10, "Counting the calls' inputs and sectors takes {} steps")
+    work = pairs * max(1, n / FACTORS_PER_STEP)
+    check_size("steps", work, "Counting the calls' inputs and sectors takes {} steps")
     inputs, sectors, start = _counts(call.d, n), [], 0
     number = {m: k for k, m in enumerate(inputs)}
     for kappa, factors in _factors(call, n, (), {(): np.ones((1, _hypotheses(call), 1))}):
