@@ -37,15 +37,18 @@ class PetzRecovery:
 
     Attributes
     ----------
-    map
+    map : Qobj
         The superoperator of the successful branch. With a perfect adjoint it would be ``scale``
         times the Petz map.
-    success_probability
+    success_probability : float
         The chance of success on the input N(σ).
-    error
+    error : float
         Half the diamond distance between ``map / scale`` and the Petz map.
-    protocol
+    protocol : Protocol
         The adjointation that it runs.
+    scale : float
+        1/(k ‖σ‖ ‖N(σ)⁻¹‖) for a channel with k Kraus operators: what the filters and the mixed
+        environment cost.
     """
 
     map: qutip.Qobj = field(repr=False)
@@ -118,10 +121,40 @@ def _resolution(eigenvalues: Array) -> float:
 def petz_map(channel: Any, sigma: Any = None, *, cutoff: float | None = None) -> qutip.Qobj:
     """The superoperator σ^½ N†(N(σ)^-½ · N(σ)^-½) σ^½, which takes N(σ) back to σ.
 
-    ``sigma`` defaults to the maximally mixed state. The inverse is taken on the support of N(σ).
-    Eigenvalues of N(σ), and of the channel's Choi operator, count as zero below ``cutoff`` times
-    the largest. Without a ``cutoff``, one that may be an integrator's error gives a warning.
-    So does a ``cutoff`` that asks to invert one within rounding of zero, about 1e-15.
+    The inverse is taken on the support of N(σ).
+
+    Parameters
+    ----------
+    channel : Qobj, list of Qobj or Choi
+        The channel N, in any form that :meth:`Choi.from_channel` takes.
+    sigma : Qobj or array_like, optional
+        The reference state σ of the channel's input. By default, the maximally mixed state.
+    cutoff : float, optional
+        Eigenvalues of N(σ), and of the channel's Choi operator, count as zero below ``cutoff``
+        times the largest. It is at most 2e-4, and 1e-12 by default.
+
+    Returns
+    -------
+    Qobj
+        The superoperator from the channel's output back to its input.
+
+    Raises
+    ------
+    ValueError
+        If ``channel`` is no channel, ``sigma`` is no state of its input, or ``cutoff`` is out of
+        range.
+
+    Warns
+    -----
+    AccuracyWarning
+        Without a ``cutoff``, if an eigenvalue may be an integrator's error. With one, if it asks to
+        invert an eigenvalue within rounding of zero, about 1e-15.
+
+    Examples
+    --------
+    >>> damping, sigma = qs.evolution_channel(qt.sigmaz(), 1, [qt.destroy(2)]), qt.qeye(2) / 2
+    >>> round(qt.fidelity(qs.petz_map(damping, sigma)(damping(sigma)), sigma), 6).item()
+    1.0
     """
     return _Model(channel, sigma, cutoff).exact()
 
@@ -138,7 +171,40 @@ def petz_recovery(
 
     It filters the input by N(σ)^-½, adds a maximally mixed environment, runs optimal adjointation
     of V, and filters by σ^½. Each filter is scaled to norm 1 and may fail, and so may adjointation.
-    ``sigma`` and ``cutoff`` are as for :func:`petz_map`.
+
+    Parameters
+    ----------
+    channel : Qobj, list of Qobj or Choi
+        The channel N, in any form that :meth:`Choi.from_channel` takes.
+    sigma : Qobj or array_like, optional
+        The reference state σ of the channel's input. By default, the maximally mixed state.
+    n : int
+        The number of calls to V.
+    cls : CausalClass or str, default: Sequential
+        The causal class of the adjointation.
+    cutoff : float, optional
+        The share of the largest eigenvalue below which others count as zero, as for
+        :func:`petz_map`.
+
+    Returns
+    -------
+    PetzRecovery
+        The successful branch, its probability, and its distance from the Petz map.
+
+    Raises
+    ------
+    ValueError
+        If ``channel`` is no channel, ``sigma`` is no state of its input, or ``n``, ``cls`` or
+        ``cutoff`` is out of range.
+    SizeLimitError
+        If the adjointation, or the program for its error, would be too large.
+    SolverError
+        If one of those programs cannot be solved.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a rank is in doubt, as for :func:`petz_map`.
     """
     model = _Model(channel, sigma, cutoff)
     count, output, d = model.kraus.shape

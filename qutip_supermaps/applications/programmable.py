@@ -27,8 +27,18 @@ class ProgrammableMeasurement:
 
     Parameters
     ----------
-    rank
+    D : int
+        The dimension of the system that is measured.
+    n : int
+        The number of calls that a program is made of. More calls give a smaller :attr:`error` at a
+        greater :attr:`cost`.
+    rank : int, optional
         If given, only projectors of this rank can be programmed, with a smaller program.
+
+    Raises
+    ------
+    ValueError
+        If ``D`` is below 1, ``n`` is negative, or ``rank`` is not between 0 and ``D``.
 
     Examples
     --------
@@ -97,7 +107,25 @@ class ProgrammableMeasurement:
         return math.log2(self.program_dimension)
 
     def program(self, effect: Any) -> qutip.Qobj:
-        """The program state for the measurement whose outcome ``"I"`` has this effect."""
+        """The program state for the measurement whose outcome ``"I"`` has this effect.
+
+        Parameters
+        ----------
+        effect : Qobj or array_like
+            A D × D matrix M with 0 ≤ M ≤ 1, or a ket that stands for its projector.
+
+        Returns
+        -------
+        Qobj
+            A density matrix of dimension :attr:`program_dimension`.
+
+        Raises
+        ------
+        ValueError
+            If ``effect`` is no such matrix, or no projector of the device's ``rank``.
+        SizeLimitError
+            If the state would be too large.
+        """
         check_array(self.program_dimension**2, "The program state")
         matrix = read_operator(effect, "effect")[0]
         if len(matrix) != self.D or np.abs(matrix - matrix.conj().T).max() > INPUT_TOLERANCE:
@@ -121,7 +149,18 @@ class ProgrammableMeasurement:
         return qutip.Qobj(state / np.trace(state))
 
     def measurement(self) -> dict[str, qutip.Qobj]:
-        """The fixed projectors on (program ⊗ input): does λ plus the input's box fit in d rows?"""
+        """The fixed projectors on (program ⊗ input): does λ plus the input's box fit in d rows?
+
+        Returns
+        -------
+        dict of Qobj
+            Sparse projectors for the outcomes ``"I"`` (it fits) and ``"O"`` (it does not).
+
+        Raises
+        ------
+        SizeLimitError
+            If they would be too large.
+        """
         check_array(self.program_dimension * self.D**2, "The fixed measurement")
         blocks = []
         for d, lam in self._shapes.items():
@@ -135,7 +174,31 @@ class ProgrammableMeasurement:
         return {"I": inside, "O": qutip.qeye_like(inside) - inside}
 
     def povm(self, effect: Any) -> dict[str, qutip.Qobj]:
-        """The effects on the input that the fixed measurement has with this effect's program."""
+        """The effects on the input that the fixed measurement has with this effect's program.
+
+        Parameters
+        ----------
+        effect : Qobj or array_like
+            The effect M to program, as for :meth:`program`.
+
+        Returns
+        -------
+        dict of Qobj
+            The effects of ``"I"`` and ``"O"``, within :attr:`error` of M and 1 − M.
+
+        Raises
+        ------
+        ValueError
+            If :meth:`program` refuses the effect.
+        SizeLimitError
+            If the program or the measurement would be too large.
+
+        Examples
+        --------
+        >>> device = qs.ProgrammableMeasurement(D=2, n=9, rank=1)
+        >>> device.povm(qt.basis(2, 0))["I"].diag().real.round(6)
+        array([1. , 0.1])
+        """
         program, dims = self.program(effect).full(), read_operator(effect, "effect")[1]
         effects = {}
         for outcome, projector in self.measurement().items():

@@ -19,7 +19,18 @@ from .stage import Stage
 
 @dataclass(frozen=True)
 class MemoryNoise:
-    """Noise that strikes a whole memory with some probability, whatever its dimension."""
+    """Noise that strikes a whole memory with some probability, whatever its dimension.
+
+    Get one from :func:`memory_dephasing` or :func:`memory_depolarizing`, and pass it to
+    :meth:`Protocol.with_memory_noise`.
+
+    Attributes
+    ----------
+    probability : float
+        The chance that it strikes during one call.
+    scrambles : bool
+        Whether it leaves the memory maximally mixed. If not, it measures it in its basis.
+    """
 
     probability: float
     scrambles: bool
@@ -29,12 +40,44 @@ class MemoryNoise:
 
 
 def memory_dephasing(probability: float) -> MemoryNoise:
-    """With this probability, the memory is measured in its basis: ρ → (1 − p) ρ + p diag(ρ)."""
+    """With this probability, the memory is measured in its basis: ρ → (1 − p) ρ + p diag(ρ).
+
+    Parameters
+    ----------
+    probability : float
+        The chance p that this happens during one call.
+
+    Returns
+    -------
+    MemoryNoise
+        The noise, for :meth:`Protocol.with_memory_noise`.
+
+    Raises
+    ------
+    ValueError
+        If ``probability`` is not in [0, 1].
+    """
     return MemoryNoise(probability, scrambles=False)
 
 
 def memory_depolarizing(probability: float) -> MemoryNoise:
-    """With this probability, the memory becomes maximally mixed: ρ → (1 − p) ρ + p 1/m."""
+    """With this probability, the memory becomes maximally mixed: ρ → (1 − p) ρ + p 1/m.
+
+    Parameters
+    ----------
+    probability : float
+        The chance p that this happens during one call.
+
+    Returns
+    -------
+    MemoryNoise
+        The noise, for :meth:`Protocol.with_memory_noise`. It fits any dimension m.
+
+    Raises
+    ------
+    ValueError
+        If ``probability`` is not in [0, 1].
+    """
     return MemoryNoise(probability, scrambles=True)
 
 

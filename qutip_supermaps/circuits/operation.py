@@ -23,7 +23,7 @@ class Operation:
 
     Attributes
     ----------
-    input_dims, output_dims
+    input_dims, output_dims : list of int
         ``[memory, wire]``. A protocol's first operation has just ``[wire]`` coming in, and its
         last has just ``[wire]`` going out.
     """
@@ -36,10 +36,12 @@ class Operation:
 
     @property
     def input_dims(self) -> list[int]:
+        """The dimensions of the memory and the wire that come in."""
         return list(self._dims[0])
 
     @property
     def output_dims(self) -> list[int]:
+        """The dimensions of the memory and the wire that go out."""
         return list(self._dims[1])
 
     @cached_property
@@ -54,7 +56,18 @@ class Operation:
         return [s for is_noise, run in runs for s in (run if is_noise else [fused(list(run))])]
 
     def kraus(self) -> list[qutip.Qobj]:
-        """The Kraus operators, as sparse ``Qobj``."""
+        """The Kraus operators, as sparse ``Qobj``.
+
+        Returns
+        -------
+        list of Qobj
+            Each has the dims ``[output_dims, input_dims]``. They need not be the fewest.
+
+        Raises
+        ------
+        SizeLimitError
+            If they would be too large.
+        """
         dims = [self.output_dims, self.input_dims]
         return [qutip.Qobj(sparse.csr_matrix(K, dtype=complex), dims=dims) for K in self._kraus()]
 
@@ -68,7 +81,18 @@ class Operation:
         ]
 
     def to_choi(self) -> Choi:
-        """The Choi operator, from the wire ``"in"`` to the wire ``"out"``."""
+        """The Choi operator, from the wire ``"in"`` to the wire ``"out"``.
+
+        Returns
+        -------
+        Choi
+            The wires have :attr:`input_dims` and :attr:`output_dims` as their factors.
+
+        Raises
+        ------
+        SizeLimitError
+            If the Kraus operators would be too large as dense matrices.
+        """
         size = math.prod(self.input_dims + self.output_dims)
         check_array(size, "The operation's Choi operator")
         operators = self._kraus()

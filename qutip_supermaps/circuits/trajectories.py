@@ -24,10 +24,10 @@ class Samples:
 
     Attributes
     ----------
-    outcomes, states
+    outcomes, states : tuple
         Each trajectory's outcome and output ket. Both are ``None`` for one lost in a call that
         does not preserve the trace.
-    seeds
+    seeds : list
         Each trajectory's seed. Passing them again repeats the run.
     """
 
@@ -55,7 +55,23 @@ class Samples:
         }
 
     def average_state(self, outcome: Hashable | None = None) -> qutip.Qobj:
-        """The mean output state, given an outcome or over all of them."""
+        """The mean output state, given an outcome or over all of them.
+
+        Parameters
+        ----------
+        outcome : hashable, optional
+            Only the trajectories with this outcome count. By default, all that were not lost.
+
+        Returns
+        -------
+        Qobj
+            A density matrix of trace 1.
+
+        Raises
+        ------
+        ValueError
+            If no trajectory has the outcome.
+        """
         kets = self._kets(outcome)
         check_array(kets[0].shape[0] ** 2, "The average state")
         columns = np.hstack([ket.full() for ket in kets])
@@ -65,6 +81,26 @@ class Samples:
         """An observable's mean and standard error, given an outcome or over all of them.
 
         A ket stands for its projector, and so gives a fidelity.
+
+        Parameters
+        ----------
+        observable : Qobj or array_like
+            A Hermitian operator on the output, or a ket.
+        outcome : hashable, optional
+            Only the trajectories with this outcome count. By default, all that were not lost.
+
+        Returns
+        -------
+        mean : float
+            The mean of the trajectories' expectation values.
+        error : float
+            Its standard error, which is infinite for a single trajectory.
+
+        Raises
+        ------
+        ValueError
+            If ``observable`` is not Hermitian or of the output's dimension, or no trajectory has
+            the outcome.
         """
         matrix, kets = read_operator(observable, "observable")[0], self._kets(outcome)
         if len(matrix) != kets[0].shape[0] or not np.allclose(matrix, matrix.conj().T):

@@ -19,7 +19,7 @@ from ..supermaps.superchannel import Superchannel, Superinstrument
 from ..walks.circuit import check_circuit, isometry_layout
 from ..walks.isometry import ADJOINTATION, EXACT_INVERSION
 from ..walks.last_step import LastStep
-from .converter import compression_stages, converter_comb
+from .converter import compression_stages, converter_circuit
 
 
 def convert(unitary_protocol: Protocol | Superchannel | Superinstrument, *, D: int) -> Protocol:
@@ -32,6 +32,27 @@ def convert(unitary_protocol: Protocol | Superchannel | Superinstrument, *, D: i
     The outcomes are ``"I"`` and ``"O"``. If the unitary protocol has the outcomes ``"S"`` and
     ``"F"``, so has the result. No symmetry is required, and the fidelity is the Haar average of the
     unitary protocol's.
+
+    Parameters
+    ----------
+    unitary_protocol : Protocol, Superchannel or Superinstrument
+        A parallel or sequential strategy whose input, slots and output all have one dimension d.
+    D : int
+        The dimension that the isometries map into, at least d.
+
+    Returns
+    -------
+    Protocol
+        It makes the same number of calls, to an isometry from d to ``D`` dimensions.
+
+    Raises
+    ------
+    TypeError
+        If ``unitary_protocol`` is of none of these types.
+    ValueError
+        If it is neither parallel nor sequential, its dimensions differ, or ``D`` is below d.
+    SizeLimitError
+        If the circuit would be too large.
 
     Examples
     --------
@@ -95,7 +116,7 @@ Compressed = Callable[[], tuple[Registers, Registers]]
 
 def _with_comb(inner: Circuit, d: int, D: int) -> tuple[list[Operation], Compressed]:
     """Interleave the teeth Γ, whose memory is "B", with the unitary protocol's."""
-    n, comb = inner.n, converter_comb(d=d, D=D, n=inner.n)
+    n, comb = inner.n, converter_circuit(d, D, inner.n)
     B = [1, *comb.resources.memory]
     A = [1, *inner.resources.memory]
 

@@ -13,6 +13,7 @@ from ..arguments import integer
 from ..circuits.branches import SparseBranch
 from ..circuits.circuit import Circuit
 from ..circuits.operation import Operation
+from ..circuits.protocol import Protocol
 from ..circuits.stage import Stage
 from ..limits import bounded_power, check_array, check_size
 from ..operators.instrument import Instrument
@@ -31,12 +32,33 @@ from ..walks.isometry import ADJOINTATION
 from ..walks.memory import readout
 
 
-def converter_comb(*, d: int, D: int, n: int) -> Circuit:
+def converter_comb(*, d: int, D: int, n: int) -> Protocol:
     """The comb {T_I, T_O}, as a protocol whose ``channels`` are the teeth Γ.
 
     It takes the wires P, O1, ..., On of dimension D to P', O1', ..., On' of dimension d, one at a
     time, and T_I = Σ_μ Σ_ij E^μ_ij ⊗ E^μ_ij / m_μ^d. Each tooth absorbs a qudit into U^D and emits
     one from U^d along the same edge of Young's lattice.
+
+    Parameters
+    ----------
+    d : int
+        The dimension of each qudit that leaves.
+    D : int
+        The dimension of each qudit that enters, at least ``d``.
+    n : int
+        The number of slots. The comb compresses n + 1 qudits.
+
+    Returns
+    -------
+    Protocol
+        A sequential protocol with the outcomes ``"I"`` and ``"O"``.
+
+    Raises
+    ------
+    ValueError
+        Unless 1 ≤ d ≤ D and n ≥ 0.
+    SizeLimitError
+        If it has too many steps or Young diagrams.
 
     Examples
     --------
@@ -44,7 +66,11 @@ def converter_comb(*, d: int, D: int, n: int) -> Circuit:
     [("P'", 'O1'), ("O1'", 'O2')]
     """
     d, n = integer("d", d, 1), integer("n", n, 0)
-    D = integer("D", D, d)
+    return converter_circuit(d, integer("D", D, d), n)
+
+
+def converter_circuit(d: int, D: int, n: int) -> Circuit:
+    """The circuit of :func:`converter_comb`."""
     diagrams = count_diagrams(n + 1, d, cumulative=True)
     check_size("diagrams", diagrams, "The comb has at least {} Young diagrams")
     check_circuit(d, D, n, int(diagrams))
@@ -98,6 +124,27 @@ def converter_instrument(*, d: int, D: int, n: int) -> Instrument:
     """The instrument Ψ from n + 1 qudits of dimension D to n + 1 of dimension d.
 
     Its outcome ``"I"`` has the Choi operator T_I. After ``"O"`` the output is maximally mixed.
+
+    Parameters
+    ----------
+    d : int
+        The dimension of each qudit that leaves.
+    D : int
+        The dimension of each qudit that enters, at least ``d``.
+    n : int
+        The number of calls. Their outputs and the input make the n + 1 qudits.
+
+    Returns
+    -------
+    Instrument
+        It has the outcomes ``"I"`` and ``"O"``.
+
+    Raises
+    ------
+    ValueError
+        Unless 1 ≤ d ≤ D and n ≥ 0.
+    SizeLimitError
+        If its Kraus operators would be too large.
     """
     d, count = integer("d", d, 1), integer("n", n, 0) + 1
     D = integer("D", D, d)

@@ -26,8 +26,22 @@ class Probe:
 
     Parameters
     ----------
-    weights
+    weights : dict of tuple to float
         The probability q_λ of each Young diagram. All have n boxes and at most ``d`` rows.
+    d : int
+        The dimension of each input.
+
+    Attributes
+    ----------
+    n : int
+        The number of inputs, and so of calls.
+
+    Raises
+    ------
+    TypeError
+        If ``weights`` is empty or no mapping.
+    ValueError
+        If the weights are no probability distribution, or a key is no such diagram.
 
     Examples
     --------
@@ -55,7 +69,30 @@ class Probe:
 
     @classmethod
     def from_state(cls, state: Any, *, d: int) -> "Probe":
-        """The probe with the weights Tr(ρ Π_λ) of a state ρ of the n inputs."""
+        """The probe with the weights Tr(ρ Π_λ) of a state ρ of the n inputs.
+
+        Parameters
+        ----------
+        state : Qobj or array_like
+            A ket or a density matrix of dimension dⁿ, from which n is read.
+        d : int
+            The dimension of each input, at least 2.
+
+        Returns
+        -------
+        Probe
+            It keeps only those weights of the state.
+
+        Raises
+        ------
+        ValueError
+            If ``state`` is no normalised state, or its dimension is no power of ``d``.
+
+        Examples
+        --------
+        >>> qs.Probe.from_state(qt.basis([2, 2], [0, 1]), d=2)
+        Probe(d=2, n=2, F=0.625000, alpha=0.833333)
+        """
         rho, d = read_state(state, "state")[0], integer("d", d, 2)
         n = round(math.log(len(rho), d))
         if d**n != len(rho):
@@ -97,6 +134,23 @@ class Probe:
 
         Its last operation is the covariant estimation and the inverse of the estimate, with the
         average over the estimates done exactly. For ``D`` = ``d`` it inverts unitaries.
+
+        Parameters
+        ----------
+        D : int
+            The dimension that the isometries map into, at least ``d``.
+
+        Returns
+        -------
+        Protocol
+            It has the probe's :attr:`fidelity`, and for D > d its :attr:`false_acceptance`.
+
+        Raises
+        ------
+        ValueError
+            If ``D`` is below ``d``.
+        SizeLimitError
+            If the circuit would be too large.
         """
         D = integer("D", D, self.d)
         check_circuit(self.d, D, self.n, len(self._weights))
@@ -116,7 +170,30 @@ def _uncaught(lam: Shape, d: int) -> float:
 
 
 def qubit_probe(*, n: int) -> Probe:
-    """The probe of Bagan, Baig and Muñoz-Tapia for d = 2: q_j ∝ sin²((2j + 1)π/(n + 3))."""
+    """The probe of Bagan, Baig and Muñoz-Tapia for d = 2: q_j ∝ sin²((2j + 1)π/(n + 3)).
+
+    Parameters
+    ----------
+    n : int
+        The number of calls.
+
+    Returns
+    -------
+    Probe
+        The probe on n qubits.
+
+    Raises
+    ------
+    ValueError
+        If ``n`` is negative.
+    SizeLimitError
+        If it has too many Young diagrams.
+
+    Examples
+    --------
+    >>> round(qs.qubit_probe(n=3).fidelity, 6)
+    0.75
+    """
     shapes = young_diagrams(integer("n", n, 0), depth=2)
     q = np.sin(np.pi * np.array([n + 1 - 2 * sum(shape[1:]) for shape in shapes]) / (n + 3)) ** 2
     return Probe(dict(zip(shapes, q / q.sum(), strict=True)), d=2)
@@ -126,6 +203,25 @@ def qudit_probe(*, d: int, n: int) -> Probe:
     """The probe of Yang, Renner and Chiribella for any d ≥ 2.
 
     Each of the first d − 1 rows takes N lengths, with the weights (2/N) sin²(π(2k + 1)/(2N)).
+
+    Parameters
+    ----------
+    d : int
+        The dimension of each input.
+    n : int
+        The number of calls, at least (5d − 2)(d − 1)/2.
+
+    Returns
+    -------
+    Probe
+        The probe on n qudits, with N^(d − 1) Young diagrams.
+
+    Raises
+    ------
+    ValueError
+        If ``d`` is below 2, or ``n`` is too small.
+    SizeLimitError
+        If it has too many Young diagrams.
     """
     d, n = integer("d", d, 2), integer("n", n, 0)
     N = (2 * n + (d - 2) * (d - 1)) // ((3 * d - 2) * (d - 1))

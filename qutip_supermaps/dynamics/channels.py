@@ -31,16 +31,47 @@ def evolution_channel(
 
     Parameters
     ----------
-    model
+    model : Qobj, QobjEvo, list, callable, solver or Propagator
         A Hamiltonian or Liouvillian in any form that ``mesolve`` takes; a ``MESolver``,
         ``SESolver``, ``BRSolver`` or ``HEOMSolver``; or a ``Propagator``. A HEOM bath starts
         uncorrelated with the system.
-    c_ops, args, options
+    duration : float
+        How long the evolution lasts. It must not be negative.
+    c_ops : list, optional
+        The collapse operators, as for ``mesolve``.
+    start : float, default: 0
+        The time at which it begins, which matters for a time-dependent model.
+    args : dict, optional
+        The arguments of time-dependent coefficients, as for ``mesolve``.
+    options : dict, optional
         As for ``mesolve``. The default tolerances are 1e-10 (absolute) and 1e-8 (relative), and the
         default ``max_step`` is a thousandth of the duration. Lower it for a shorter pulse.
         ``nsteps`` is at least 100,000, since those defaults take more steps than ``mesolve``.
-    tlist
+    tlist : array_like of float, optional
         The times at which array coefficients are given. They must cover the evolution.
+
+    Returns
+    -------
+    Qobj
+        The superoperator on the system.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is of none of these kinds.
+    ValueError
+        If the operators' dims differ; ``tlist`` does not fit the coefficients or cover the
+        evolution; a solver comes with ``c_ops``, ``options`` or ``tlist``; or the model has
+        feedback, a fermionic bath or ``matrix_form``.
+    IntegrationError
+        If QuTiP cannot integrate the model, or the result is not finite.
+    SizeLimitError
+        If the superoperator would be too large.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the model's norm times the duration is so large that rounding changes the result.
 
     Examples
     --------
@@ -70,14 +101,35 @@ def noisy_encoding(
 ) -> qutip.Qobj:
     """The superoperator that adds ancillas, evolves, and discards some subsystems.
 
-    The parameters not listed here are those of :func:`evolution_channel`.
-
     Parameters
     ----------
-    ancilla
+    model : Qobj, QobjEvo, list, callable, solver or Propagator
+        The dynamics of (input ⊗ ancillas), as for :func:`evolution_channel`.
+    duration : float
+        How long the evolution lasts.
+    c_ops : list, optional
+        The collapse operators, as for ``mesolve``.
+    ancilla : Qobj or array_like
         The state of the model's last subsystems. The others are the input.
-    trace_out
+    trace_out : int or list of int, optional
         The subsystems to discard afterwards, counted from 0.
+    start : float, default: 0
+        The time at which the evolution begins.
+    args, options : dict, optional
+        The coefficients' arguments and the integrator's options, as for :func:`evolution_channel`.
+    tlist : array_like of float, optional
+        The times at which array coefficients are given.
+
+    Returns
+    -------
+    Qobj
+        The superoperator from the input to the subsystems that are kept.
+
+    Raises
+    ------
+    ValueError
+        If ``ancilla`` is no state of the last subsystems, or ``trace_out`` does not list distinct
+        subsystems and keep one. The errors of :func:`evolution_channel` are raised too.
 
     Examples
     --------

@@ -21,13 +21,37 @@ from .models import read_model
 
 
 class ProcessTensor(Comb):
-    """A comb whose teeth are the steps of an evolution; see :func:`process_tensor`."""
+    """A comb whose teeth are the steps of an evolution; see :func:`process_tensor`.
+
+    It has all the methods of a :class:`Comb`.
+
+    Attributes
+    ----------
+    slots : list of pairs of str
+        ``("Ok", "Ik+1")`` for the control between the steps k and k + 1, counted from 1.
+    """
 
     def teeth(self, *, cutoff: float | None = None) -> list[Choi]:
         """The steps, joined by the environment. A HEOM's are linear maps and not channels.
 
         With ``cutoff``, they are the isometric teeth of :meth:`Comb.teeth` instead, which need the
         whole Choi operator.
+
+        Parameters
+        ----------
+        cutoff : float, optional
+            The share of the largest eigenvalue, in [0, 1], below which others do not count towards
+            a rank.
+
+        Returns
+        -------
+        list of Choi
+            One for each step, in time order.
+
+        Raises
+        ------
+        SizeLimitError
+            If ``cutoff`` is given and the Choi operator would be too large.
         """
         return list(self._chain()) if cutoff is None else super().teeth(cutoff=cutoff)
 
@@ -51,15 +75,39 @@ def process_tensor(
 
     Parameters
     ----------
-    model, c_ops, args, options
+    model : Qobj, QobjEvo, list, callable, solver or Propagator
         As for :func:`evolution_channel`: a model of (system ⊗ environment), or a ``HEOMSolver``.
-    environment
+    times : array_like of float
+        The start, and the end of each step: at least two times that do not decrease.
+    c_ops : list, optional
+        The collapse operators on (system ⊗ environment), as for ``mesolve``.
+    environment : Qobj or array_like, optional
         The initial state of the model's last subsystems, which are never touched. Without it, and
         without a hierarchy, the process is Markovian.
-    encoding
+    encoding : Qobj, list of Qobj or Choi, optional
         A channel into the system that acts at the start of every step.
-    tlist
+    args, options : dict, optional
+        The coefficients' arguments and the integrator's options, as for :func:`evolution_channel`.
+    tlist : array_like of float, optional
         The times at which array coefficients are given, if those are not ``times``.
+
+    Returns
+    -------
+    ProcessTensor
+        A comb with one tooth for each step, and a slot between each two.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is of no kind that :func:`evolution_channel` takes.
+    ValueError
+        If the times decrease, ``environment`` is no state of the model's last subsystems or leaves
+        no system, ``encoding`` does not map into the system, or :func:`evolution_channel` would
+        refuse the model.
+    IntegrationError
+        If QuTiP cannot integrate a step.
+    SizeLimitError
+        If the steps are too many, or a tooth would be too large.
 
     Examples
     --------
@@ -129,6 +177,31 @@ def non_markovianity(comb: Comb) -> float:
     That is the product of its steps' marginals, so this is the mutual information among the steps
     in the normalised Choi operator (Pollock et al., Phys. Rev. Lett. 120, 040405). It builds that
     operator, whose size is exponential in the number of steps.
+
+    Parameters
+    ----------
+    comb : Comb
+        The process, such as one from :func:`process_tensor`.
+
+    Returns
+    -------
+    float
+        The relative entropy, which is 0 for a Markovian process.
+
+    Raises
+    ------
+    TypeError
+        If ``comb`` is no :class:`Comb`.
+    ValueError
+        If its Choi operator is not positive, as that of a hierarchy cut too short may be.
+    SizeLimitError
+        If its Choi operator would be too large.
+
+    Examples
+    --------
+    >>> markovian = qs.process_tensor(qt.sigmaz(), [0, 1, 2], [qt.destroy(2)])
+    >>> round(qs.non_markovianity(markovian), 6)
+    0.0
     """
     if not isinstance(comb, Comb):
         raise TypeError(f"`comb` must be a Comb, but got {type(comb).__name__}.")

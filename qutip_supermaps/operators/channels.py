@@ -108,6 +108,23 @@ def channel_fidelity(a: Any, b: Any) -> float:
 
     For an isometry V it is ⟨⟨V∣J∣V⟩⟩/d². Maps that lose trace are not renormalised.
 
+    Parameters
+    ----------
+    a, b : Qobj, list of Qobj or Choi
+        Completely positive maps that do not increase the trace, in any form that
+        :meth:`Choi.from_channel` takes.
+
+    Returns
+    -------
+    float
+        The fidelity, which is 1 for equal channels.
+
+    Raises
+    ------
+    ValueError
+        If a map is not completely positive or increases the trace, or the two differ in their
+        dimensions.
+
     Examples
     --------
     >>> round(qs.channel_fidelity(qt.qeye(2), [0.9**0.5 * qt.qeye(2), 0.1**0.5 * qt.sigmaz()]), 6)
@@ -121,7 +138,24 @@ def channel_fidelity(a: Any, b: Any) -> float:
 
 
 def rand_isometry(*, d: Dimension, D: Dimension, seed: Any = None) -> qutip.Qobj:
-    """A Haar-random isometry from ``d`` to ``D`` dimensions, each an integer or a list of factors.
+    """A Haar-random isometry from ``d`` to ``D`` dimensions.
+
+    Parameters
+    ----------
+    d, D : int or list of int
+        The dimensions of the input and of the output, each an integer or a list of factors.
+    seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
+        What ``numpy.random.default_rng`` takes. Without it, each call gives another isometry.
+
+    Returns
+    -------
+    Qobj
+        A D × d matrix V with V†V = 1.
+
+    Raises
+    ------
+    ValueError
+        If ``D`` is less than ``d``.
 
     Examples
     --------

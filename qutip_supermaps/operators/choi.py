@@ -34,13 +34,22 @@ class Choi(Wired):
 
     Parameters
     ----------
-    matrix
+    matrix : Qobj or array_like
         The operator on the inputs and then the outputs, in the order given.
-    inputs, outputs
-        Each wire's name and dimension. A dimension is an integer or a list of factors.
-    order
+    inputs, outputs : dict, optional
+        Each wire's name and dimension. A dimension is an integer or a list of factors. A state has
+        no inputs, and an effect no outputs.
+    order : list of str, optional
         The names of all the wires in the order that the matrix has them, if that is another one.
         Published supermaps are mostly in the order of time.
+
+    Raises
+    ------
+    TypeError
+        If ``matrix`` is a superoperator, which :meth:`from_channel` reads.
+    ValueError
+        If the matrix is not finite or does not fit the wires, a name is repeated, or ``order`` does
+        not list each wire once.
 
     Examples
     --------
@@ -98,7 +107,38 @@ class Choi(Wired):
     ) -> Self:
         """The Choi operator of a linear map in any form.
 
-        A list of names splits a side along the channel's ``dims``.
+        Parameters
+        ----------
+        channel : Qobj, list of Qobj or Choi
+            A superoperator with the superrep "super", "choi" or "chi"; an operator K, which stands
+            for ρ → K ρ K†; a list of Kraus operators; a :class:`Choi` or an :class:`Operation`; or
+            a channel or operator of ``qiskit.quantum_info``. An operator may be an array. The map
+            need not be positive or preserve the trace.
+        inputs, outputs : str or list of str, default: "A", "B"
+            The wires' names. A list of names splits a side along the channel's ``dims``.
+
+        Returns
+        -------
+        Choi
+            The map on the named wires.
+
+        Raises
+        ------
+        TypeError
+            If ``channel`` is none of these.
+        ValueError
+            If its entries are not finite, its Kraus operators differ in shape, or the names do not
+            match its ``dims`` or are repeated.
+
+        Warns
+        -----
+        AccuracyWarning
+            If it looks like a channel in another convention. :meth:`from_matrix` reads those.
+
+        Examples
+        --------
+        >>> qs.Choi.from_channel(qt.gates.cnot(), inputs=["control", "target"], outputs="out")
+        Choi({'control': 2, 'target': 2} -> {'out': [2, 2]}, 16 × 16, trace 4)
         """
         raw = raw_map(channel, "channel")
         with doubting(doubt_about(channel, raw, "channel")):
@@ -129,6 +169,23 @@ class Choi(Wired):
         inputs, outputs : str or list of str
             The wires' names, as for :meth:`from_channel`.
 
+        Returns
+        -------
+        Choi
+            The map on the named wires.
+
+        Raises
+        ------
+        TypeError
+            If ``matrix`` is one of Qiskit's objects, or ``dims`` is no pair.
+        ValueError
+            If ``form`` is unknown, the shape does not fit it or ``dims``, or ``dims`` is needed.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the matrix looks like a channel in another form than the one named.
+
         Examples
         --------
         >>> flip = qs.Choi.from_matrix(qt.qdiags([1, 1, -1, -1]), "ptm")
@@ -156,18 +213,73 @@ class Choi(Wired):
 
     @classmethod
     def from_state(cls, state: Any, outputs: str | Sequence[str] = "A") -> Self:
-        """The preparation of a ket or density matrix."""
+        """The preparation of a ket or density matrix.
+
+        Parameters
+        ----------
+        state : Qobj or array_like
+            A ket or a square matrix. It need not be positive or normalised.
+        outputs : str or list of str, default: "A"
+            The wire's name, or a name for each factor of the state's ``dims``.
+
+        Returns
+        -------
+        Choi
+            The density matrix, on wires that are all outputs.
+
+        Raises
+        ------
+        ValueError
+            If ``state`` is no ket or square matrix, or the names do not match its ``dims``.
+        """
         matrix, dims = read_operator(state, "state")
         return cls._of(arranged(_split("outputs", outputs, dims)), matrix)
 
     @classmethod
     def from_effect(cls, effect: Any, inputs: str | Sequence[str] = "A") -> Self:
-        """The map ρ → Tr(effect · ρ), whose Choi operator is the effect's transpose."""
+        """The map ρ → Tr(effect · ρ), whose Choi operator is the effect's transpose.
+
+        Parameters
+        ----------
+        effect : Qobj or array_like
+            A square matrix, or a ket that stands for its projector.
+        inputs : str or list of str, default: "A"
+            The wire's name, or a name for each factor of the effect's ``dims``.
+
+        Returns
+        -------
+        Choi
+            An operator whose wires are all inputs. Its link with a state is the probability.
+
+        Raises
+        ------
+        ValueError
+            If ``effect`` is no ket or square matrix, or the names do not match its ``dims``.
+        """
         matrix, dims = read_operator(effect, "effect")
         return cls._of(arranged(_split("inputs", inputs, dims)), matrix.T)
 
     def full(self, order: Sequence[str] | None = None) -> Array:
-        """A copy of the matrix, with the wires in the given order."""
+        """A copy of the matrix, with the wires in the given order.
+
+        Parameters
+        ----------
+        order : list of str, optional
+            The names of all the wires, the most significant first. By default, the inputs and then
+            the outputs.
+
+        Returns
+        -------
+        numpy.ndarray
+            A dense, square matrix.
+
+        Raises
+        ------
+        ValueError
+            If ``order`` does not list each wire once.
+        SizeLimitError
+            If the dense matrix would be too large.
+        """
         if order is None:
             return self._dense().copy()
         index = self._positions(names_of(self._in_order(order)))
@@ -182,7 +294,18 @@ class Choi(Wired):
         return wires
 
     def to_qobj(self) -> qutip.Qobj:
-        """The superoperator; a density matrix without inputs, and an effect without outputs."""
+        """The superoperator; a density matrix without inputs, and an effect without outputs.
+
+        Returns
+        -------
+        Qobj
+            It has the wires' factors as its ``dims``. A superoperator has the superrep "super".
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense matrix would be too large.
+        """
         inputs, outputs = self._side(True), self._side(False)
         if inputs and outputs:
             return superoperator(self._dense(), dims_of(inputs), dims_of(outputs))
@@ -190,7 +313,19 @@ class Choi(Wired):
         return qutip.Qobj(matrix, dims=[dims_of(self._wires)] * 2)
 
     def kraus(self) -> list[qutip.Qobj]:
-        """The fewest Kraus operators of a completely positive map."""
+        """The fewest Kraus operators of a completely positive map.
+
+        Returns
+        -------
+        list of Qobj
+            Orthogonal operators from the inputs to the outputs, the largest first. Those whose norm
+            is below 1e-7 of the largest are left out.
+
+        Raises
+        ------
+        ValueError
+            If the map is not completely positive.
+        """
         inputs, outputs = self._side(True), self._side(False)
         left, weights, _ = np.linalg.svd(self._positive_factor(), full_matrices=False)
         columns = (left * weights)[:, : max(1, int(np.sum(weights > 1e-7 * weights[0])))]
@@ -200,7 +335,28 @@ class Choi(Wired):
         ]
 
     def trace_out(self, *names: str) -> "Choi":
-        """The partial trace over the named wires."""
+        """The partial trace over the named wires.
+
+        Parameters
+        ----------
+        *names : str
+            The wires to trace over, which may be inputs or outputs.
+
+        Returns
+        -------
+        Choi
+            The operator on the other wires.
+
+        Raises
+        ------
+        ValueError
+            If a name is unknown or repeated.
+
+        Examples
+        --------
+        >>> qs.Choi.from_channel(qt.sigmax(), inputs="A", outputs="B").trace_out("B")
+        Choi({'A': 2} -> {}, 2 × 2, trace 2)
+        """
         kept = tuple(wire for wire in self._wires if wire.name not in names)
         index = self._positions(names_of(kept), names)
         if self._factor is not None:
@@ -208,13 +364,47 @@ class Choi(Wired):
         return Choi._of(kept, self._dense()[index[:, None], index[None, :]].sum(axis=2))
 
     def relabel(self, mapping: Mapping[str, str]) -> "Choi":
-        """The same operator, with wires renamed from the keys to the values."""
+        """The same operator, with wires renamed from the keys to the values.
+
+        Parameters
+        ----------
+        mapping : dict of str to str
+            The new name for each old one. The other wires keep theirs.
+
+        Returns
+        -------
+        Choi
+            It has the same matrix, and its wires in the same order.
+
+        Raises
+        ------
+        ValueError
+            If a key names no wire, or two wires would have one name.
+        """
         relabelled = Choi._of(self._relabelled(mapping))
         vars(relabelled).update(vars(self) | {"_wires": relabelled._wires})
         return relabelled
 
     def isclose(self, other: "Choi", *, atol: float = 1e-8) -> bool:
-        """Whether the other has the same wires, in any order, and entries within ``atol``."""
+        """Whether the other has the same wires, in any order, and entries within ``atol``.
+
+        Parameters
+        ----------
+        other : Choi
+            The operator to compare with.
+        atol : float, default: 1e-8
+            The largest absolute difference allowed in any entry.
+
+        Returns
+        -------
+        bool
+            ``False`` also if the wires differ in name, dimension or direction.
+
+        Raises
+        ------
+        TypeError
+            If ``other`` is no :class:`Choi`.
+        """
         if not isinstance(other, Choi):
             raise TypeError(f"`other` must be a Choi, but got {type(other).__name__}.")
         atol = tolerance("atol", atol)

@@ -20,6 +20,20 @@ _REPAIR = "`nearest_supermap({outcome: choi}, slots=[])()`"
 class Instrument(Mapping[Hashable, qutip.Qobj]):
     """A mapping from each outcome to its superoperator. Their sum does not increase the trace.
 
+    Parameters
+    ----------
+    maps : dict
+        Each outcome's label and its completely positive map, in any form that
+        :meth:`Choi.from_channel` takes. So a bare operator is a Kraus operator, and not an effect.
+
+    Raises
+    ------
+    TypeError
+        If ``maps`` is empty or no mapping.
+    ValueError
+        If the maps differ in their dimensions, one is not completely positive, or their sum
+        increases the trace.
+
     Examples
     --------
     >>> measure = qs.Instrument({"up": qt.fock_dm(2, 0), "down": qt.fock_dm(2, 1)})
@@ -75,11 +89,23 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
         return len(self._maps)
 
     def channel(self) -> qutip.Qobj:
-        """The superoperator that forgets the outcome."""
+        """The superoperator that forgets the outcome.
+
+        Returns
+        -------
+        Qobj
+            The sum of the outcomes' maps.
+        """
         return self._total().to_qobj()
 
     def povm(self) -> dict[Hashable, qutip.Qobj]:
-        """Each outcome's effect, whose expectation value is its probability."""
+        """Each outcome's effect, whose expectation value is its probability.
+
+        Returns
+        -------
+        dict of Qobj
+            For each outcome, Σ K†K over its Kraus operators.
+        """
         return {
             outcome: qutip.Qobj(effect_of(choi), dims=[dims_of(choi._side(True))] * 2)
             for outcome, choi in self._maps.items()
@@ -92,6 +118,16 @@ class Instrument(Mapping[Hashable, qutip.Qobj]):
         ----------
         state : Qobj or array, optional
             The input: a ket or a density matrix. Leave it out if the instrument has no input.
+
+        Returns
+        -------
+        dict of float
+            The probabilities, by outcome.
+
+        Raises
+        ------
+        ValueError
+            If ``state`` is missing, is no normalised state, or has the wrong dimension.
 
         Examples
         --------

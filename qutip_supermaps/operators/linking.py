@@ -22,6 +22,25 @@ def link(*operands: Wired) -> Any:
     their order of first appearance. One operand may come from :func:`supermap_variable`, and the
     result is then an expression. With no wire left, ``float`` gives the number.
 
+    Parameters
+    ----------
+    *operands : Choi or ChoiExpression
+        One or more operators, in any order.
+
+    Returns
+    -------
+    Choi or ChoiExpression
+        The operator on the wires that are not shared.
+
+    Raises
+    ------
+    TypeError
+        If there is no operand, one has no named wires, or more than one is an expression.
+    ValueError
+        If a shared name is not one output and one input of the same dimension.
+    SizeLimitError
+        If the product, or a step on the way to it, would be too large.
+
     Examples
     --------
     >>> plus = qs.Choi.from_state((qt.basis(2, 0) + qt.basis(2, 1)).unit(), outputs="A")

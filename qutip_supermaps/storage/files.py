@@ -21,8 +21,32 @@ _MISFITS = ArithmeticError, AttributeError, LookupError, RecursionError, TypeErr
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
     """Write an operator, instrument, supermap, task, result, certificate or protocol to a file.
 
-    Lists and dictionaries of these work too. The file is replaced only once the new one is whole.
-    The usual suffix is ``.qsm``.
+    The file is replaced only once the new one is whole.
+
+    Parameters
+    ----------
+    obj : object
+        What to save. Lists and dictionaries of these work too, and may also hold numbers, strings,
+        arrays and ``Qobj``.
+    path : str or path-like
+        The file, in a folder that exists. The usual suffix is ``.qsm``.
+
+    Raises
+    ------
+    TypeError
+        If ``obj`` holds something of a type that cannot be saved.
+    ValueError
+        If it holds NaN, infinity or itself, or could not be loaded again.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qs.save({"task": qs.IsometryInversion(d=2, D=3, n=2)}, f"{folder}/run.qsm")
+    ...     qs.load(f"{folder}/run.qsm")
+    {'task': IsometryInversion(d=2, D=3, n=2)}
     """
     target, arrays = archive.check_writable(path), archive.ArrayWriter()
     try:
@@ -43,10 +67,22 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what :func:`save` wrote, in this or any earlier release. No code in the file is run.
 
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    object
+        What was saved.
+
     Raises
     ------
     FileFormatError
         If the file is foreign, truncated, damaged, or of a newer version.
+    OSError
+        If the file is missing, cannot be read, or is a folder.
     """
     tree, data = archive.read(path)
     try:

@@ -22,6 +22,23 @@ def register_task(task_or_name: Any, /) -> Any:
 
     Use it as ``@register_task("name")``, or bare to take the class's ``name``. Another package
     lists its tasks under the entry point group ``qutip_supermaps.tasks``.
+
+    Parameters
+    ----------
+    task_or_name : type or str
+        A subclass of :class:`Task`, or the name to list one under.
+
+    Returns
+    -------
+    type or callable
+        The class itself; or, for a name, the decorator that lists a class under it.
+
+    Raises
+    ------
+    TypeError
+        If the class is no subclass of :class:`Task`.
+    ValueError
+        If another class has the name.
     """
     if isinstance(task_or_name, str):
         return partial(_register, task_or_name)
@@ -54,6 +71,16 @@ def _load_plugins() -> None:
 
 def available_tasks() -> Mapping[str, type[Task]]:
     """The registered tasks, by name.
+
+    Returns
+    -------
+    mapping of str to type
+        A read-only copy of the registry, with the tasks of installed plugins.
+
+    Warns
+    -----
+    UserWarning
+        If a plugin fails to load. The other tasks are still listed.
 
     Examples
     --------

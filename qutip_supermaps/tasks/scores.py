@@ -26,15 +26,15 @@ NEVER = 1e-12
 
 @dataclass(frozen=True)
 class Errors:
-    """The three ways to go wrong.
+    """The three ways to go wrong, as a task's ``errors`` gives them for one isometry V.
 
     Attributes
     ----------
-    false_acceptance
+    false_acceptance : float
         The greatest chance of accepting an input orthogonal to the image; 0 if there is none.
-    false_rejection
+    false_rejection : float
         The greatest chance of not accepting an input in the image.
-    infidelity
+    infidelity : float or None
         1 − F of the accepted map after V, given acceptance. It is ``None`` for error detection,
         and if nothing is accepted.
     """

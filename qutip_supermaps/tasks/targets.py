@@ -54,7 +54,19 @@ class TargetTask(RepeatedCalls):
         return [EnsembleDescription(self._ensemble)]
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
-        """With ``exact``, success never gives anything but the target."""
+        """With ``exact``, success never gives anything but the target.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            With ``exact``, the positive operator whose link with the outcome ``"S"`` must vanish.
+            Otherwise it is empty.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operator would be too large.
+        """
         return {"S": self._operator(forbidden=True)} if self.exact else {}
 
     def _operator(self, *, forbidden: bool = False) -> Choi:
