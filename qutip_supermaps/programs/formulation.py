@@ -27,6 +27,17 @@ class Program:
     problem: Any
     read: Callable[[Solution], Arrays]
 
+    def solve(self, options: "Options") -> "Optimum":
+        """The optimum, if an engine finds it accurately."""
+        found = solve(
+            self.problem,
+            solver=options.solver,
+            time_limit=options.time_limit,
+            tolerance=options.tolerance,
+        )
+        figures = found.value, found.lower, found.upper, found.solver, found.solver_seconds
+        return Optimum(*figures, self.read(found))
+
 
 @dataclass(frozen=True)
 class Options:
@@ -34,6 +45,8 @@ class Options:
 
     solver: str | None = None
     time_limit: float | None = None
+    #: The distance of the bounds that is enough, if not the solver's default.
+    tolerance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +120,4 @@ class Formulation(ABC, Generic[Description]):
 
     def solve(self, task: Description, cls: CausalClass, options: Options) -> Optimum:
         """The optimum, if it is found accurately."""
-        program = self.program(task, cls)
-        found = solve(program.problem, solver=options.solver, time_limit=options.time_limit)
-        figures = found.value, found.lower, found.upper, found.solver, found.solver_seconds
-        return Optimum(*figures, program.read(found))
+        return self.program(task, cls).solve(options)

@@ -81,6 +81,9 @@ class ConicForm:
     ``together`` holds the real parts of one complex equality.
     """
 
+    #: The gap and the residuals at which a solver should stop, if not at its own default.
+    aim: float | None = None
+
     def __init__(self, problem: Any, together: Sequence[Sequence[Any]] = ()) -> None:
         self.offsets: dict[Any, int] = {}
         self.size = 0

@@ -16,10 +16,14 @@ from .conic import TOLERANCE, Point
 from .expressions import described
 
 
+def two_sided_constraints(problem: Any) -> list[Any]:
+    """The constraints of which PICOS keeps one half."""
+    return [c for c in problem.constraints.values() if isinstance(c, ConicQuadraticConstraint)]
+
+
 def require_convex(problem: Any, solve: Callable[[Any], Point]) -> None:
     """Refuse a problem unless keeping one half of each such constraint keeps its optimum."""
-    two_sided = [c for c in problem.constraints.values() if isinstance(c, ConicQuadraticConstraint)]
-    if not two_sided:
+    if not (two_sided := two_sided_constraints(problem)):
         return
     rest = problem.clone()
     for constraint in two_sided:

@@ -10,9 +10,14 @@ from ..arguments import Array
 from ..operators.channels import in_one_order, reading, same_sizes, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
+from ..operators.wires import make_wires
 from ..supermaps.causal import Sequential
+from ..supermaps.layout import Layout
+from .conic import TOLERANCE
 from .solving import check_options, solve
-from .variables import check_unknowns, supermap_variable
+from .splitting.costs import Sizes, check_operators
+from .splitting.solver import Splitting, default_tolerance, wants_splitting
+from .variables import supermap_variable
 
 #: A Choi matrix counts as Hermitian up to this share of its norm, or up to this size.
 RELATIVE_SKEW, ABSOLUTE_SKEW = 1e-9, 1e-12
@@ -22,18 +27,38 @@ BOUNDS_MEET = 1e-9
 DEGENERATE = 1e-10
 
 
-def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
+def diamond_norm(
+    a: Any, b: Any = None, *, solver: str | None = None, tolerance: float | None = None
+) -> float:
     """‖a − b‖⋄, not halved, for linear maps in any form.
 
     It is the largest bias with which a one-slot tester tells the map from zero. That takes a dense
     program, unless two simple bounds meet, as they do for many symmetric maps.
+
+    Parameters
+    ----------
+    a, b : linear maps
+        Without ``b``, the norm is that of ``a``.
+    solver : str, optional
+        As for :meth:`Task.optimize`.
+    tolerance : float, optional
+        The relative error that is allowed. By default it is 1e-6, at every size.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    SolverError
+        If the norm is not found accurately.
 
     Examples
     --------
     >>> round(qs.diamond_norm(qt.qeye(2), qt.sigmax()), 6)
     2.0
     """
-    check_options(solver, None)
+    check_options(solver, None, tolerance)
     a, b = in_one_order([a, b])
     choi = _read(a, "a")
     if b is not None:
@@ -52,7 +77,9 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
         d, D, J = 2 * d, 2 * D, doubled.reshape(4 * d * D, -1)
     J = (J + J.conj().T) / 2
     lower, upper = _bounds(J, d, D)
-    return scale * (upper if upper - lower < BOUNDS_MEET else _best_bias(J, d, D, solver))
+    if upper - lower < BOUNDS_MEET:
+        return scale * upper
+    return scale * _best_bias(J, d, D, solver, None if tolerance is None else float(tolerance))
 
 
 def _bounds(J: Array, d: int, D: int) -> tuple[float, float]:
@@ -66,23 +93,32 @@ def _bounds(J: Array, d: int, D: int) -> tuple[float, float]:
     return float(lower), float(weights[-1])
 
 
-def _best_bias(J: Array, d: int, D: int, solver: str | None) -> float:
-    hermitian = Choi(J, {"in": d}, {"out": D})
+def _best_bias(J: Array, d: int, D: int, solver: str | None, tolerance: float | None) -> float:
+    hermitian, real = Choi(J, {"in": d}, {"out": D}), not J.imag.any()
+    layout = Layout(make_wires({"out": D}, {"in": d}), [("in", "out")])
+    program = Sizes.of(layout, 2, real)
+    if wants_splitting(program, Sequential, solver, tolerance):
+        splitting = Splitting(Sequential, layout, [hermitian, -hermitian], real)
+        if default_tolerance(program, Sequential) > TOLERANCE:
+            # A bare number cannot show that it has fewer digits.
+            tolerance = tolerance or TOLERANCE
+        if split := splitting.solve(solver, tolerance, None):
+            return split.bounds.value
     tester = supermap_variable(
         Sequential,
         inputs={"out": D},
         outputs={"in": d},
         slots=[("in", "out")],
         outcomes=("+", "-"),
-        real=not J.imag.any(),
+        real=real,
     )
     problem = picos.Problem("diamond norm")
     problem.maximize = link(tester["+"] - tester["-"], hermitian).expression
     problem += tester.constraints
-    return solve(problem, solver=solver).value
+    return solve(problem, solver=solver, tolerance=tolerance).value
 
 
 def _read(linear_map: Any, name: str) -> Choi:
     with reading(linear_map, name) as choi:
-        check_unknowns(math.prod(sizes(choi)), 2, real=True, what="diamond norm's program")
+        check_operators(math.prod(sizes(choi)), 2, what="diamond norm's program")
         return choi

@@ -8,15 +8,21 @@ from typing import Any
 import picos
 
 from ..arguments import Array, choice, real
-from ..errors import AccuracyWarning, SolverError
+from ..errors import AccuracyWarning, SolverError, outside_package
 from .backend import Answer, answer
-from .conic import Bounds, ConicForm, Point
+from .conic import RESIDUAL_WEIGHT, TOLERANCE, Bounds, ConicForm, Point
+from .convexity import two_sided_constraints
 from .engines import ENGINES, run_suitable
 from .engines.attempts import remaining
 from .engines.engine import Engine
+from .progress import showing_progress
 
 #: An answer this many times less accurate than its solver's tolerance is an error, not a warning.
 WORST_TOLERATED = 100
+#: The one solver that is no engine: it takes a task's operators, and no conic form.
+SPLITTING = "splitting"
+#: No solver gets bounds nearer than this in floating point.
+LEAST_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -40,9 +46,13 @@ class Solution:
         return self._form.multiplier(constraint, self._point)
 
 
-def check_options(solver: str | None, time_limit: float | None) -> None:
-    """Refuse a solver that cannot run, or that would ignore the time limit."""
+def check_options(
+    solver: str | None, time_limit: float | None, tolerance: float | None = None
+) -> None:
+    """Refuse a solver that cannot run or would ignore the time limit, and a senseless tolerance."""
     engine = _named(solver)
+    if tolerance is not None:
+        real("tolerance", tolerance, LEAST_TOLERANCE)
     if time_limit is not None:
         if time_limit == math.inf or real("time_limit", time_limit) <= 0:
             raise ValueError(
@@ -57,20 +67,39 @@ def check_options(solver: str | None, time_limit: float | None) -> None:
         raise SolverError(f"solver={engine.name!r} cannot be used: {reason}.")
 
 
+def is_splitting(solver: str | None) -> bool:
+    """Whether this is the name of the splitting solver."""
+    return solver is not None and solver.lower() == SPLITTING
+
+
 def _named(solver: str | None) -> Engine | None:
-    return None if solver is None else choice("solver", solver, ENGINES)
+    return None if solver is None else choice("solver", solver, {**ENGINES, SPLITTING: None})
 
 
-def solve(problem: Any, *, solver: str | None = None, time_limit: float | None = None) -> Solution:
+def solve(
+    problem: Any,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    tolerance: float | None = None,
+    progress_bar: str | bool | None = None,
+) -> Solution:
     """Solve a PICOS problem, check the answer, and give its variables their values.
 
     Parameters
     ----------
-    solver
+    problem : picos.Problem
+        A semidefinite program.
+    solver : str, optional
         ``"clarabel"``, ``"qics"``, ``"cvxopt"`` or ``"mosek"``. By default, the one that suits
         the sizes of the blocks.
-    time_limit
+    time_limit : float, optional
         Seconds for the solver, which looks at the clock between its iterations.
+    tolerance : float, optional
+        The distance of the bounds that is enough, relative for values above 1. By default the
+        solver goes as far as it can, and 1e-6 is enough.
+    progress_bar : str or bool, optional
+        As for ``mesolve``: ``"text"``, ``"enhanced"`` or ``"tqdm"``. It counts digits found.
 
     Returns
     -------
@@ -80,15 +109,22 @@ def solve(problem: Any, *, solver: str | None = None, time_limit: float | None =
     Raises
     ------
     SolverError
-        If the problem is no semidefinite program, has no optimum, or the bounds are more than
-        1e-4 apart. From 1e-6 on there is an :class:`AccuracyWarning`.
+        If the problem is no semidefinite program, has no optimum, or the bounds miss the tolerance
+        and are more than 1e-4 apart. If they are nearer there is an :class:`AccuracyWarning`.
     """
-    check_options(solver, time_limit)
+    check_options(solver, time_limit, tolerance)
     if not isinstance(problem, picos.Problem):
         raise TypeError(f"`problem` must be a picos.Problem, but got {type(problem).__name__}.")
-    found = attempt(problem, _named(solver), None if time_limit is None else float(time_limit))
+    if is_splitting(solver):
+        raise ValueError(
+            f"solver={SPLITTING!r} takes a task's operators, and no PICOS problem. "
+            "Use it in `task.optimize`, with the dense formulation."
+        )
+    seconds, distance = (None if x is None else float(x) for x in (time_limit, tolerance))
+    with showing_progress(progress_bar):
+        found = attempt(problem, _named(solver), seconds, distance)
+        bounds = accepted(found.point, time_limit, distance)
     form, point = found.form, found.point
-    bounds = accepted(point, time_limit)
     # PICOS's own check of an applied solution would cost several times the solve.
     found.apply()
     return Solution(
@@ -96,40 +132,71 @@ def solve(problem: Any, *, solver: str | None = None, time_limit: float | None =
     )
 
 
-def attempt(problem: Any, engine: Engine | None, time_limit: float | None) -> Answer:
+def attempt(
+    problem: Any, engine: Engine | None, time_limit: float | None, tolerance: float | None = None
+) -> Answer:
     """The answer of an engine, or of the suitable ones, however inaccurate it is."""
     run, spent = engine.run if engine else run_suitable, 0.0
+    if tolerance is not None and tolerance > TOLERANCE and two_sided_constraints(problem):
+        # The check of convexity compares optima, and needs them at the usual accuracy.
+        tolerance = None
 
     def find_point(form: ConicForm) -> Point:
         # The check of convexity may solve further programs, within the same time limit.
         nonlocal spent
         if spent >= (time_limit or math.inf):
             raise SolverError(f"The check of convexity reached time_limit={time_limit}.")
-        point = run(form, remaining(time_limit, spent))
+        point = run(form, remaining(time_limit, spent), tolerance)
         spent += point.seconds
         return replace(point, seconds=spent)
 
     return answer(problem, find_point)
 
 
-def accepted(point: Point, time_limit: float | None) -> Bounds:
+def accepted(point: Point, time_limit: float | None, tolerance: float | None = None) -> Bounds:
     """The bounds of an answer, with a warning or an error if they are too far apart."""
     solver, bounds = point.solver, point.bounds
     if point.verdict:
         raise SolverError(f"The solver {solver} found the problem {point.verdict}.")
     if point.doubt:
-        warnings.warn(f"The solver {solver} {point.doubt}.", AccuracyWarning, stacklevel=4)
-    if bounds and bounds.error <= point.tolerance:
-        return bounds
-    timed_out = time_limit is not None and point.seconds >= time_limit
-    cause = f"reached time_limit={time_limit}" if timed_out else f"stopped ({point.status})"
+        message = f"The solver {solver} {point.doubt}."
+        warnings.warn(message, AccuracyWarning, stacklevel=outside_package())
+    reached = time_limit if point.seconds >= (time_limit or math.inf) else None
     if bounds is None:
-        raise SolverError(f"The solver {solver} {cause} without an answer.")
-    message = (
-        f"The solver {solver} {cause} with the value known to {bounds.error:.1e} only: "
-        f"between {bounds.lower:.8g} and {bounds.upper:.8g}."
-    )
-    if timed_out or not bounds.error <= WORST_TOLERATED * point.tolerance:
-        raise SolverError(message)
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+        raise SolverError(f"The solver {solver} {_cause(point.status, reached)} without an answer.")
+    # Far from an optimum the bounds are no estimate of it, however loose the tolerance is.
+    worst = WORST_TOLERATED * point.tolerance
+    if not (
+        bounds.error <= (tolerance or point.tolerance)
+        and RESIDUAL_WEIGHT * bounds.residual <= worst
+    ):
+        warn_or_refuse(solver, point.status, bounds, reached, worst)
     return bounds
+
+
+def warn_or_refuse(
+    solver: str,
+    status: str,
+    bounds: Bounds,
+    time_limit_reached: float | None,
+    worst: float = WORST_TOLERATED * TOLERANCE,
+    always_hold: bool = False,
+) -> None:
+    """Judge bounds that miss their tolerance. An error carries those that always hold."""
+    message = (
+        f"The solver {solver} {_cause(status, time_limit_reached)} with the value known to "
+        f"{bounds.error:.1e} only: between {bounds.lower:.8g} and {bounds.upper:.8g}."
+    )
+    if time_limit_reached is None and bounds.error <= worst:
+        warnings.warn(message, AccuracyWarning, stacklevel=outside_package())
+        return
+    error = SolverError(message)
+    if always_hold:
+        error.lower, error.upper = bounds.lower, bounds.upper
+    raise error
+
+
+def _cause(status: str, time_limit_reached: float | None) -> str:
+    if time_limit_reached is None:
+        return f"stopped ({status})"
+    return f"reached time_limit={time_limit_reached}"

@@ -1,6 +1,6 @@
 """The dense formulation: the Choi operators themselves are the variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,20 @@ import picos
 from ...circuits.from_supermap import protocol_of_solution
 from ...circuits.protocol import Protocol
 from ...operators.choi import Choi
-from ...sdp.variables import SupermapVariable
+from ...sdp.engines.attempts import remaining
+from ...sdp.solving import SPLITTING, is_splitting
+from ...sdp.splitting.costs import Sizes, check_operators
+from ...sdp.splitting.equalities import NORMAL_KINDS
+from ...sdp.splitting.solver import Splitting, default_tolerance, wants_splitting
+from ...sdp.variables import SupermapVariable, check_unknowns
 from ...supermaps.causal import CausalClass
 from ...supermaps.superchannel import Superinstrument
-from ..formulation import Arrays, Formulation, Program, Strategy
-from .statement import DenseDescription, checked_constraints, checked_objective
+from ..formulation import Arrays, Formulation, Optimum, Options, Program, Strategy
+from .linear import operators_by_outcome, why_not_splitting
+from .statement import DenseDescription, Statement, checked_constraints, checked_objective
+
+#: The estimate for a task that tells its sizes only through its operators.
+UNKNOWN_SECONDS = 1.0
 
 
 class Dense(Formulation[DenseDescription]):
@@ -25,7 +34,10 @@ class Dense(Formulation[DenseDescription]):
         return True
 
     def program(self, description: DenseDescription, cls: CausalClass) -> Program:
-        task = description.statement()
+        check_unknowns(description.dimension(), 1, real=True)
+        return self._program(description.statement(), cls)
+
+    def _program(self, task: Statement, cls: CausalClass) -> Program:
         variable = SupermapVariable(cls, task.layout, task.outcomes, task.real, task.forbidden)
         task.warn_of_loops(cls)
         problem = picos.Problem(f"{cls} strategy")
@@ -39,6 +51,51 @@ class Dense(Formulation[DenseDescription]):
 
         return Program(problem, read)
 
+    def runs_on(self, solver: str | None) -> bool:
+        return is_splitting(solver) or super().runs_on(solver)
+
+    def seconds(self, task: DenseDescription, cls: CausalClass, options: Options) -> float:
+        may_split = self._check_size(task, cls, options)
+        if task.outline is None:
+            return UNKNOWN_SECONDS
+        # Without the operators, the benefit of the doubt: they may be real, and have blocks.
+        sizes = Sizes.of(*task.outline(), real=True)
+        if not (may_split and wants_splitting(sizes, cls, options.solver, options.tolerance)):
+            return sizes.interior_seconds(cls)
+        check_operators(sizes.dimension, sizes.outcomes)
+        splitting = sizes.splitting_seconds(options.tolerance or default_tolerance(sizes, cls))
+        return (
+            splitting if options.solver else min(splitting, sizes.interior_seconds_if_it_fits(cls))
+        )
+
+    def _check_size(self, task: DenseDescription, cls: CausalClass, options: Options) -> bool:
+        """Refuse by the Choi dimension alone, and tell whether splitting may be used."""
+        by_default = options.solver is None and task.is_linear and cls in NORMAL_KINDS
+        if may_split := by_default or is_splitting(options.solver):
+            check_operators(task.dimension())
+        else:
+            check_unknowns(task.dimension(), 1, real=True)
+        return may_split
+
+    def solve(self, description: DenseDescription, cls: CausalClass, options: Options) -> Optimum:
+        self._check_size(description, cls, options)
+        task = description.statement()
+        obstacle = why_not_splitting(task, cls)
+        if obstacle and is_splitting(options.solver):
+            raise ValueError(f"solver={SPLITTING!r} cannot be used: {obstacle}.")
+        sizes, spent = Sizes.of(task.layout, len(task.outcomes), task.real), 0.0
+        if not obstacle and wants_splitting(sizes, cls, options.solver, options.tolerance):
+            operators = operators_by_outcome(task)
+            splitting = Splitting(cls, task.layout, operators, task.real, task.maximize)
+            if split := splitting.solve(options.solver, options.tolerance, options.time_limit):
+                task.warn_of_loops(cls)
+                figures = split.bounds.value, split.bounds.lower, split.bounds.upper
+                return Optimum(*figures, SPLITTING, splitting.seconds, {"chois": split.chois})
+            spent = splitting.seconds
+        options = replace(options, time_limit=remaining(options.time_limit, spent))
+        optimum = self._program(task, cls).solve(options)
+        return replace(optimum, solver_seconds=optimum.solver_seconds + spent)
+
     def strategy(self, task: DenseDescription, cls: CausalClass, arrays: Arrays) -> Strategy:
         return ChoiStrategy(self.name, cls, arrays, task)
 
@@ -51,7 +108,7 @@ class ChoiStrategy(Strategy):
 
     def protocol(self) -> Protocol:
         task = self.description.statement()
-        matrices = zip(task.outcomes, self.arrays["chois"], strict=True)
+        matrices = zip(task.outcomes, np.asarray(self.arrays["chois"], complex), strict=True)
         chois = {outcome: Choi._of(task.layout._wires, matrix) for outcome, matrix in matrices}
         return protocol_of_solution(
             Superinstrument._of(chois, task.layout.slots), self.causal_class

@@ -33,6 +33,8 @@ class Statement:
     constraints: Callable[[SupermapVariable], Any]
     #: The operators that the strategy is linked with, as far as the task names them.
     operators: Sequence[Choi] = ()
+    #: The Ω_a, if the objective is Σ link(C_a, Ω_a) and there are no constraints of the task's own.
+    performance: Mapping[Hashable, Choi] | None = None
 
     def warn_of_loops(self, cls: CausalClass) -> None:
         """Warn if one of the operators is a process that the class cannot be joined with."""
@@ -53,6 +55,12 @@ class DenseDescription:
     """The statement is large, so it is built on request."""
 
     statement: Callable[[], Statement]
+    #: The Choi dimension, as far as the task knows it without its operators; otherwise 1.
+    dimension: Callable[[], int] = lambda: 1
+    #: The wires and the number of outcomes, if the task knows them so too.
+    outline: Callable[[], tuple[Layout, int]] | None = None
+    #: Whether the statement will have its ``performance``, and forbid nothing.
+    is_linear: bool = False
 
 
 def checked_constraints(task: Statement, variable: Any) -> list[Any]:

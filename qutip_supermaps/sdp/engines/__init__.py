@@ -40,7 +40,9 @@ def ranked(form: ConicForm, time_limit: float | None) -> list[Engine]:
     return [engine for engine in candidates if engine.fits(form)] or candidates[:1]
 
 
-def run_suitable(form: ConicForm, time_limit: float | None) -> Point:
+def run_suitable(
+    form: ConicForm, time_limit: float | None, tolerance: float | None = None
+) -> Point:
     """The best answer of the ranked engines.
 
     The next one runs if all before it broke down, or if they were inaccurate and it is cheap.
@@ -53,7 +55,7 @@ def run_suitable(form: ConicForm, time_limit: float | None) -> Point:
             continue
         start = time.perf_counter()
         try:
-            points.append(engine.run(form, remaining(time_limit, spent)))
+            points.append(engine.run(form, remaining(time_limit, spent), tolerance))
         except (SolverError, SizeLimitError) as error:
             if isinstance(error, SizeLimitError) and not points:
                 raise
@@ -61,7 +63,7 @@ def run_suitable(form: ConicForm, time_limit: float | None) -> Point:
             spent += time.perf_counter() - start
         else:
             spent += points[-1].seconds
-            if is_final(points[-1], engine.tolerance):
+            if is_final(points[-1], tolerance or engine.tolerance):
                 break
         if spent >= (time_limit or math.inf):
             break

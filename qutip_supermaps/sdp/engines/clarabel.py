@@ -1,6 +1,5 @@
 """Solving a conic form with Clarabel, the solver for many small blocks."""
 
-import math
 import multiprocessing
 import signal
 import threading
@@ -18,19 +17,13 @@ from ...arguments import Array
 from ...limits import check_size
 from ..cones import Cones, realification
 from ..conic import ConicForm, Point
-from ..progress import observer
+from ..progress import report_distance
 from .attempts import best_attempt
 from .engine import Engine, has_small_blocks
 
-#: The digits of the gap and the residuals that Clarabel is asked for.
-DIGITS = 10
-SETTINGS = {
-    "verbose": False,
-    "tol_gap_abs": 10.0**-DIGITS,
-    "tol_gap_rel": 10.0**-DIGITS,
-    "tol_feas": 10.0**-DIGITS,
-    "chordal_decomposition_enable": False,
-}
+#: The gap and the residuals that Clarabel is asked for, unless the form has an aim of its own.
+AIM = 1e-10
+SETTINGS = {"verbose": False, "chordal_decomposition_enable": False}
 #: Dynamic regularisation stalls the larger programs at 1e-5, but rescues some that break down.
 UNREGULARISED = {"dynamic_regularization_enable": False}
 REGULARISED = {
@@ -39,7 +32,7 @@ REGULARISED = {
     "iterative_refinement_max_iter": 40,
 }
 #: In the dual the residuals stay far below the gap, so the gap alone sets the accuracy.
-DUAL = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "equilibrate_enable": False}
+DUAL_GAP = 1e-9
 
 #: Seven copies of each block's dense Hessian, in doubles.
 BYTES_PER_HESSIAN_ENTRY = 56.0
@@ -80,10 +73,10 @@ def solve(form: ConicForm, time_limit: float | None, options: Mapping[str, Any] 
     # Where the variables are the cones' entries, the dual is smaller and ends more accurately.
     through_dual = len(form.b) > 0 and len(form.standard.rhs) + len(form.standard.free) < form.size
     first = _dual_attempt if through_dual else _attempt
-    attempts = [
-        partial(first, form, {**SETTINGS, **UNREGULARISED, **options}),
-        partial(_attempt, form, {**SETTINGS, **REGULARISED, **options}),
-    ]
+    settings = SETTINGS | dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], form.aim or AIM)
+    attempts = [partial(first, form, {**settings, **UNREGULARISED, **options})]
+    if form.aim is None:
+        attempts.append(partial(_attempt, form, {**settings, **REGULARISED, **options}))
     return best_attempt(form, attempts, time_limit)
 
 
@@ -96,9 +89,9 @@ def _dual_attempt(form: ConicForm, options: Mapping[str, Any], time_limit: float
     standard = form.standard
     G, h = standard.slack_of.T - (standard.rows @ standard.from_s).T, standard.from_s.T @ form.c
     E, b = standard.rows[:, standard.free].T, form.c[standard.free]
-    dual = _run(
-        -standard.rhs, E, b, G, h, form.cones, {**options, **DUAL}, time_limit, whole_blocks=True
-    )
+    gap = form.aim or DUAL_GAP
+    options = {**options, "tol_gap_abs": gap, "tol_gap_rel": gap, "equilibrate_enable": False}
+    dual = _run(-standard.rhs, E, b, G, h, form.cones, options, time_limit, whole_blocks=True)
     x = standard.from_s @ dual.z
     x[standard.free] = -dual.y
     verdict = {"infeasible": "unbounded", "unbounded": "infeasible"}.get(dual.verdict or "")
@@ -148,7 +141,7 @@ def _run(
         BYTES_PER_FACTOR_ENTRY * fill,
         "Clarabel's factorisation would take {} bytes",
     )
-    with _interruptible(solver):
+    with _watched(solver, settings.tol_gap_abs):
         answer = solver.solve()
     seconds = time.perf_counter() - start
     y, z = np.split(change.T @ np.array(answer.z), [len(b)])
@@ -195,23 +188,23 @@ def _translate(run: Cones, clarabel: Any) -> tuple[list[Any], Any]:
 
 
 @contextmanager
-def _interruptible(solver: Any) -> Iterator[None]:
-    """Let Ctrl-C end the solve at its next iteration. Clarabel swallows a callback's errors."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
+def _watched(solver: Any, aim: float) -> Iterator[None]:
+    """Report each step, and let Ctrl-C end the solve. Clarabel swallows a callback's errors."""
     pressed = threading.Event()
-    signal.signal(signal.SIGINT, lambda *_: pressed.set())
-    report = observer.get()
 
     def after_iteration(info: Any) -> bool:
-        left = max(info.gap_abs, info.res_primal, info.res_dual)
-        report(min(max(-math.log10(left) / DIGITS, 0), 1) if 0 < left < math.inf else 0)
+        report_distance(max(info.gap_abs, info.res_primal, info.res_dual), aim)
         return pressed.is_set()
 
+    if threading.current_thread() is not threading.main_thread():
+        solver.set_termination_callback(after_iteration)
+        yield
+        return
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        # A callback would swallow what that handler raises.
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
     solver.set_termination_callback(after_iteration)
     try:
         yield

@@ -1,14 +1,20 @@
 """What the rest of the package knows about a solver."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...limits import check_size, size_limits
 from ..conic import TOLERANCE, ConicForm, Point
+from .attempts import best_attempt
 from .rescaling import solve_rescaled
 
 #: The coordinates of a block up to which it counts as small: a real one of order 13.
 SMALL_BLOCK = 100
+#: The bounds are first-order estimates, which need small residuals. So a solver is asked for this
+#: share of the user's tolerance, and never for less than the second figure.
+AIM_SHARE, LOOSEST_AIM = 0.01, 1e-6
 
 
 @dataclass(frozen=True)
@@ -33,12 +39,22 @@ class Engine:
     def fits(self, form: ConicForm) -> bool:
         return self.memory(form) <= size_limits.solver_bytes
 
-    def run(self, form: ConicForm, time_limit: float | None) -> Point:
-        """Its answer with the bounds that it shows, however far apart they are."""
+    def run(
+        self, form: ConicForm, time_limit: float | None, tolerance: float | None = None
+    ) -> Point:
+        """Its answer with the bounds that it shows, however far apart they are.
+
+        With a ``tolerance`` it aims at that first, and at its own default if the bounds miss it.
+        """
         check_size(
             "solver_bytes", self.memory(form), f"The solver {self.name} would take {{}} bytes"
         )
-        point = solve_rescaled(self.solve, form, time_limit, self.tolerance)
+        goal, forms = tolerance or self.tolerance, [form]
+        if tolerance is not None:
+            forms.insert(0, copy.copy(form))
+            forms[0].aim = min(AIM_SHARE * tolerance, LOOSEST_AIM)
+        attempts = [partial(solve_rescaled, self.solve, each, tolerance=goal) for each in forms]
+        point = best_attempt(form, attempts, time_limit, goal)
         return replace(point, solver=self.name, tolerance=self.tolerance)
 
 

@@ -6,24 +6,23 @@ own entries, it has a row for each equality; otherwise it has one for each varia
 
 import os
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from threadpoolctl import ThreadpoolController
 
 from ...arguments import Array
 from ...errors import SolverError
 from ..conic import ConicForm, Point
+from ..progress import report_distance
+from ..threads import threads_at_most
 from .engine import Engine
 from .equalities import solve_with_basis
 
 #: More free variables than this would fill in the equalities that they are eliminated from.
 MOST_FREE_VARIABLES = 32
-#: The gap and the residuals that QICS is asked for.
+#: The gap and the residuals that QICS is asked for, unless the form has an aim of its own.
 AIM = 1e-10
 #: Four copies of the dense matrix, in doubles.
 BYTES_PER_ENTRY = 32.0
@@ -46,8 +45,12 @@ def memory(form: ConicForm) -> float:
 
 
 def work(form: ConicForm) -> float:
-    """Roughly the seconds of one step: each cone adds a whole matrix, and the sum is factored."""
-    order, cones = schur_order(form), sum(run.count for run in form.cones if run.is_matrix)
+    """Roughly the seconds of one step."""
+    return step_seconds(schur_order(form), sum(run.count for run in form.cones if run.is_matrix))
+
+
+def step_seconds(order: int, cones: int) -> float:
+    """Each cone adds a whole matrix of this order, and the sum is factored."""
     return cones * (order**2 * SECONDS_PER_ENTRY + SECONDS_PER_CONE) + order**3 * SECONDS_PER_CUBE
 
 
@@ -132,7 +135,13 @@ def _run(
         else:
             hermitian = run.kind == "hermitian"
             cones += [qics.cones.PosSemidefinite(run.order, hermitian) for _ in range(run.count)]
-    limit = np.inf if time_limit is None else time_limit
+    limit, aim = np.inf if time_limit is None else time_limit, form.aim or AIM
+
+    class Watched(qics.Solver):
+        def step_and_check(self) -> bool:
+            is_done = super().step_and_check()
+            report_distance(max(self.gap, self.x_feas, self.y_feas, self.z_feas), aim)
+            return is_done
 
     def with_independent(A: Any, b: Array) -> Point:
         data = {"c": c[:, None], "cones": cones}
@@ -142,9 +151,9 @@ def _run(
             data |= {"G": sparse.csr_matrix(G), "h": h[:, None]}
         # NumPy and SciPy each bring a pool of threads, and QICS alternates between them.
         half = max(1, (os.cpu_count() or 1) // 2)
-        with _threads_at_most(1 if len(b) < FEWEST_FOR_THREADS else half):
+        with threads_at_most(1 if len(b) < FEWEST_FOR_THREADS else half):
             model = qics.Model(**data)
-            found = qics.Solver(model, verbose=0, tol_gap=AIM, tol_feas=AIM, max_time=limit).solve()
+            found = Watched(model, verbose=0, tol_gap=aim, tol_feas=aim, max_time=limit).solve()
         status = f"{found['sol_status']}, {found['exit_status']}"
         verdict = {"pinfeas": "infeasible", "dinfeas": "unbounded"}.get(
             found["sol_status"].removeprefix("near_")
@@ -155,18 +164,6 @@ def _run(
     start = time.perf_counter()
     point = solve_with_basis(with_independent, A, b)
     return replace(point, seconds=time.perf_counter() - start)
-
-
-@contextmanager
-def _threads_at_most(most: int) -> Iterator[None]:
-    """Lower each BLAS library's threads to this many. One that has fewer keeps its limit."""
-    libraries = ThreadpoolController().select(user_api="blas")
-    with ExitStack() as limits:
-        for library in libraries.info():
-            if library["num_threads"] > most:
-                only = libraries.select(filepath=library["filepath"])
-                limits.enter_context(only.limit(limits=most))
-        yield
 
 
 ENGINE = Engine("qics", solve, memory, work)

@@ -22,6 +22,8 @@ from .equalities import solve_with_basis
 
 def solve(solver: str, form: ConicForm, options: Mapping[str, Any]) -> Point:
     """The answer of one of PICOS's solvers, under these options of PICOS."""
+    if form.aim is not None:
+        options = {**options, "*_fsb_tol": form.aim, "*_ipm_opt_tol": form.aim}
     return solve_with_basis(partial(_solve, solver, form, options), form.E, form.b)
 
 

@@ -1,0 +1,183 @@
+"""Block-diagonal operators, stored as the entries of their blocks alone.
+
+Most noise commutes with some phases on the wires. An optimal strategy then does too, and connects
+only basis states that have the same charges.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...arguments import Array
+
+
+class Stacks:
+    """Hermitian block-diagonal matrices as vectors, in which blocks of one order lie together.
+
+    The methods take any number of such vectors at once, along the last axis.
+    """
+
+    def __init__(self, orders: Array) -> None:
+        #: Each order of block that occurs, ascending, and how often.
+        self.shapes = list(zip(*(x.tolist() for x in np.unique_counts(orders)), strict=True))
+        self.size = sum(count * order**2 for order, count in self.shapes)
+
+    def stacks(self, vector: Array) -> Iterator[Array]:
+        """For each order, a view of the blocks of that order."""
+        start = 0
+        for order, count in self.shapes:
+            entries = vector[..., start : (start := start + count * order**2)]
+            yield entries.reshape(*vector.shape[:-1], count, order, order)
+
+    def blockwise(self, function: Callable[..., Array], *vectors: Array) -> Array:
+        """A function of stacks of matrices, applied to the blocks of its arguments."""
+        stacks = map(function, *map(self.stacks, vectors))
+        return np.concatenate([stack.reshape(*stack.shape[:-3], -1) for stack in stacks], axis=-1)
+
+    def positive_part(self, vector: Array) -> Array:
+        return self.blockwise(_positive_part, vector)
+
+    def congruence(self, T: Array, X: Array) -> Array:
+        """T X T†."""
+        return self.blockwise(lambda T, X: T @ X @ adjoint(T), T, X)
+
+    def least_eigenvalue(self, vector: Array) -> float:
+        return min(float(np.linalg.eigvalsh(stack).min()) for stack in self.stacks(vector))
+
+
+class Blocks(Stacks):
+    """Operators on wires of dimensions ``dims`` that connect only states of the same label."""
+
+    def __init__(self, labels: Array, dims: Sequence[int]) -> None:
+        _, self.labels, orders = np.unique(labels, return_inverse=True, return_counts=True)
+        super().__init__(orders)
+        self.dims = tuple(dims)
+        order = orders[self.labels]
+        #: The basis states, block by block.
+        self.states = np.lexsort((self.labels, order))
+        # The entry (i, j) is stored at the start of row i plus the place of j in its block.
+        self._start, self._place = np.empty((2, len(order)), int)
+        self._start[self.states] = np.cumsum(order[self.states]) - order[self.states]
+        self._place[self.states] = np.concatenate(
+            [np.tile(np.arange(order), count) for order, count in self.shapes]
+        )
+
+    def members(self) -> Iterator[Array]:
+        """For each order, the basis states of its blocks, as rows."""
+        start = 0
+        for order, count in self.shapes:
+            yield self.states[start : (start := start + count * order)].reshape(count, order)
+
+    @cached_property
+    def kets(self) -> Array:
+        """The row of each stored entry."""
+        return np.concatenate([np.repeat(block, block.shape[1]) for block in self.members()])
+
+    @cached_property
+    def bras(self) -> Array:
+        """The column of each stored entry."""
+        return np.concatenate([np.tile(block, block.shape[1]).ravel() for block in self.members()])
+
+    @cached_property
+    def identity(self) -> Array:
+        return (self.kets == self.bras).astype(float)
+
+    def position(self, kets: Array, bras: Array) -> Array:
+        """Where these entries are stored. They must lie in the blocks."""
+        return self._start[kets] + self._place[bras]
+
+    def product(self, factors: Sequence[Array]) -> Array:
+        """The tensor product of matrices that cover the wires in turn."""
+        entries, later = np.ones(self.size), len(self.labels)
+        for factor in factors:
+            later //= len(factor)
+            digit = np.arange(len(self.labels)) // later % len(factor)
+            entries = entries * factor[digit[self.kets], digit[self.bras]]
+        return entries
+
+
+class PartialTrace:
+    """The trace over some wires, whose dimensions become 1, and its adjoint."""
+
+    def __init__(self, whole: Blocks, wires: Sequence[int]) -> None:
+        states = _states(whole.dims, wires)
+        dims = [1 if wire in wires else d for wire, d in enumerate(whole.dims)]
+        self.whole, self.rest = whole, Blocks(whole.labels[states[0]], dims)
+        self.dimension = len(states)
+        self._summed = whole.position(states[:, self.rest.kets], states[:, self.rest.bras])
+
+    def __call__(self, operator: Array) -> Array:
+        return operator[self._summed].sum(axis=0)
+
+    def with_identity(self, operator: Array) -> Array:
+        """An operator on the other wires, times the identity on these."""
+        extended = np.zeros(self.whole.size, operator.dtype)
+        extended[self._summed] = operator
+        return extended
+
+
+def finest_blocks(pattern: Array, dims: Sequence[int]) -> Blocks:
+    """The smallest blocks that hold a pattern's entries, and are kept by replacing any wire.
+
+    To replace a wire is to trace it out and put the identity in its place. The equalities of
+    every causal class are made of such maps, so no step of the solver leaves these blocks.
+    """
+    count, labels = connected_components(sparse.csr_array(pattern), directed=False)
+    everything = np.arange(len(labels))
+    while count > 1:
+        kets, bras = [everything], [_first_alike(labels)]
+        for wire in np.flatnonzero(np.array(dims) > 1):
+            # States that are connected at one value of the wire are so at all its values.
+            states = _states(dims, [wire])
+            rest = np.broadcast_to(np.arange(states.shape[1]), states.shape)
+            alike = np.array([_first_alike(row) for row in labels[states]])
+            kets.append(states)
+            bras.append(states[:, _first_alike(_connected(rest, alike, states.shape[1]))])
+        labels = _connected(np.concatenate(kets, None), np.concatenate(bras, None), len(labels))
+        if count == (count := labels.max() + 1):
+            break
+    return Blocks(labels, dims)
+
+
+def _connected(ends: Array, other_ends: Array, vertices: int) -> Array:
+    """The component of each vertex of a graph with these edges."""
+    edges = np.ones(ends.size, bool), (ends.ravel(), other_ends.ravel())
+    return connected_components(sparse.csr_array(edges, (vertices, vertices)), directed=False)[1]
+
+
+def _first_alike(labels: Array) -> Array:
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return first[inverse]
+
+
+def _states(dims: Sequence[int], wires: Sequence[int]) -> Array:
+    """The basis states, by their value on these wires and their value on the others."""
+    large = [wire for wire, d in enumerate(dims) if d > 1]
+    states = np.arange(math.prod(dims)).reshape([dims[wire] for wire in large])
+    axes = [large.index(wire) for wire in wires if wire in large]
+    return np.moveaxis(states, axes, range(len(axes))).reshape(
+        math.prod(dims[w] for w in wires), -1
+    )
+
+
+def adjoint(stack: Array) -> Array:
+    return stack.conj().swapaxes(-1, -2)
+
+
+def power(stack: Array, exponent: float) -> Array:
+    """A power of positive definite matrices."""
+    values, vectors = np.linalg.eigh(stack)
+    return (vectors * values[..., None, :] ** exponent) @ adjoint(vectors)
+
+
+def _positive_part(stack: Array) -> Array:
+    if stack.shape[-1] == 1:
+        return np.maximum(stack.real, 0).astype(stack.dtype)
+    values, vectors = np.linalg.eigh(stack)
+    first = (values <= 0).sum(axis=-1).min()
+    factor = vectors[..., first:] * np.sqrt(np.maximum(values[..., None, first:], 0))
+    return factor @ adjoint(factor)

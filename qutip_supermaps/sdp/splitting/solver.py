@@ -1,0 +1,174 @@
+"""When splitting is used, and when it stops."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arguments import Array
+from ...operators.choi import Choi
+from ...operators.wires import names_of
+from ...supermaps.causal import CausalClass
+from ...supermaps.layout import Layout
+from ..conic import ORDINARY_COST, TOLERANCE, Bounds
+from ..progress import report_distance
+from ..solving import SPLITTING, is_splitting, warn_or_refuse
+from ..threads import threads_at_most
+from .blocks import finest_blocks
+from .costs import Sizes, check_operators, expected_steps
+from .iteration import Iteration
+from .program import ScaledProgram
+
+#: The default tolerance of a program from this Choi dimension on that no other solver can hold.
+LARGE, LARGE_TOLERANCE = 256, 1e-4
+#: In the place of an interior-point solver it aims at that one's usual accuracy, for this share of
+#: that one's time. After that the usual tolerance is enough.
+INTERIOR_ACCURACY, PATIENCE = 1e-8, 1 / 3
+#: An interior-point solver keeps the programs up to this Choi dimension, and, for its further
+#: digits, those that it solves in these seconds unless a tolerance is given.
+SMALL, QUICK = 16, 1.0
+#: The bounds are taken after this many steps, or this share of all so far if that is more.
+FEWEST_STEPS, SHARE_OF_STEPS = 20, 0.1
+#: It has stalled if, past this many steps, tripling them has not closed this share of the distance.
+FIRST_STALL, LEAST_GAIN = 5000, 0.25
+#: An entry below this share of the largest is rounding, and joins no blocks.
+NEGLIGIBLE = 1e-14
+#: The share of the bounds' size by which they are widened for the rounding in them.
+ROUNDING = 1e-13
+#: Below this order of block, a second thread costs more than it gains.
+LEAST_FOR_THREADS = 512
+
+
+@dataclass(frozen=True)
+class Split:
+    """Accepted bounds, and each outcome's Choi matrix for a strategy that has the worse of them."""
+
+    bounds: Bounds
+    chois: Array
+
+
+def default_tolerance(sizes: Sizes, cls: CausalClass) -> float:
+    """The distance of the bounds to stop at if none is given."""
+    alone = sizes.interior_seconds_if_it_fits(cls) == math.inf
+    return LARGE_TOLERANCE if alone and sizes.dimension >= LARGE else TOLERANCE
+
+
+def wants_splitting(
+    sizes: Sizes, cls: CausalClass, solver: str | None, tolerance: float | None
+) -> bool:
+    """Whether splitting is asked for, or else is worth a look at the operators."""
+    if solver is not None:
+        return is_splitting(solver)
+    seconds = sizes.interior_seconds_if_it_fits(cls)
+    is_small = seconds < math.inf and sizes.dimension <= SMALL
+    return not (is_small or (tolerance is None and seconds < QUICK))
+
+
+class Splitting:
+    """The greatest or least Σ link(C_a, Ω_a) over a class in ``NORMAL_KINDS``."""
+
+    def __init__(
+        self,
+        cls: CausalClass,
+        layout: Layout,
+        omegas: Sequence[Choi],
+        real: bool,
+        maximize: bool = True,
+    ) -> None:
+        self.sizes = Sizes.of(layout, len(omegas), real)
+        check_operators(self.sizes.dimension, len(omegas))
+        #: The time that :meth:`solve` has iterated for.
+        self.seconds = 0.0
+        self._cls, self._sign = cls, 1 if maximize else -1
+        #: For each basis state in time order, its place among the layout's.
+        self._places = layout._positions(layout.time_order)
+        matrices = [omega.full(names_of(layout._wires)) for omega in omegas]
+        moduli = np.max([np.abs(matrix) for matrix in matrices], axis=0)
+        self._blocks = blocks = finest_blocks(
+            (moduli > NEGLIGIBLE * moduli.max())[np.ix_(self._places, self._places)],
+            [d for site in self.sizes.sites for d in (site.into, site.back)],
+        )
+        kets, bras = self._places[blocks.kets], self._places[blocks.bras]
+        # The link product is Tr C Ωᵀ, and only the Hermitian part of Ω counts in its real part.
+        entries = np.array([M[bras, kets] + M[kets, bras].conj() for M in matrices])
+        self._omegas = self._sign / 2 * (entries.real if real else entries.astype(complex))
+        trace = math.prod(site.back for site in self.sizes.sites)
+        reach = float(trace * moduli.max())
+        self._unit = reach if 0 < reach < 1 / ORDINARY_COST else 1.0
+        moduli[kets, bras] = 0
+        #: No strategy gains more than this from the entries outside the blocks.
+        self._neglected = trace * float(np.linalg.norm(moduli))
+
+    def solve(
+        self, solver: str | None, tolerance: float | None, time_limit: float | None
+    ) -> Split | None:
+        """Bounds within the tolerance, or else a warning or an error.
+
+        Unless it is the ``solver`` named, it gives ``None`` where an interior-point solver is the
+        faster, or proves to be needed.
+        """
+        rival = math.inf if solver else self.sizes.interior_seconds_if_it_fits(self._cls)
+        steps = expected_steps(tolerance or TOLERANCE)
+        if rival < math.inf and (
+            rival < steps * self.sizes.step_seconds(self._blocks.shapes)
+            or not self.sizes.splitting_fits(self._blocks.size)
+        ):
+            return None
+        return self._run(tolerance, time_limit, rival)
+
+    def _run(self, tolerance: float | None, time_limit: float | None, rival: float) -> Split | None:
+        """Iterate for at most the seconds that a ``rival`` solver would take."""
+        self.sizes.check_splitting(self._blocks.size)
+        enough = tolerance or default_tolerance(self.sizes, self._cls)
+        aim = INTERIOR_ACCURACY if tolerance is None and rival < math.inf else enough
+        start = time.perf_counter()
+        deadline = start + (time_limit or math.inf)
+        with threads_at_most(1 if self._blocks.shapes[-1][0] < LEAST_FOR_THREADS else math.inf):
+            program = ScaledProgram(self._cls, self.sizes.sites, self._blocks, self._omegas)
+            iteration = Iteration(program)
+            step_seconds = self.sizes.step_seconds(iteration.blocks.shapes)
+            for bounds in self._bounds_until_stalled(iteration, deadline):
+                spent = iteration.steps * step_seconds
+                report_distance(bounds.error, aim)
+                if bounds.error <= (aim if spent < PATIENCE * rival else enough) or spent > rival:
+                    break
+        self.seconds = time.perf_counter() - start
+        if not bounds.error <= enough:
+            timed_out = self.seconds >= (time_limit or math.inf)
+            if rival < math.inf and not timed_out:
+                return None
+            status = f"no more progress after {iteration.steps:,} steps"
+            warn_or_refuse(
+                SPLITTING, status, bounds, time_limit if timed_out else None, always_hold=True
+            )
+        return Split(bounds, self._chois(iteration.strategy))
+
+    def _bounds_until_stalled(self, iteration: Iteration, deadline: float) -> Iterator[Bounds]:
+        """The bounds at intervals. The last are those at the deadline, if that is reached."""
+        milestone, distance = FIRST_STALL / 3, math.inf
+        while True:
+            for _ in range(max(FEWEST_STEPS, int(SHARE_OF_STEPS * iteration.steps))):
+                if time.perf_counter() >= deadline:
+                    break
+                iteration.step()
+            iteration.take_bounds()
+            yield (bounds := self._bounds(iteration))
+            if time.perf_counter() >= deadline:
+                return
+            if iteration.steps >= milestone:
+                if not bounds.error < (1 - LEAST_GAIN) * distance:
+                    return
+                milestone, distance = 3 * iteration.steps, bounds.error
+
+    def _bounds(self, iteration: Iteration) -> Bounds:
+        rounding = ROUNDING * max(abs(iteration.lower), abs(iteration.upper))
+        ends = iteration.lower - rounding, iteration.upper + rounding + self._neglected
+        lower, upper = sorted(self._sign * end for end in ends)
+        return Bounds((lower + upper) / 2, lower, upper, 0.0, self._unit)
+
+    def _chois(self, strategy: Array) -> Array:
+        chois = np.zeros((len(strategy), *[self.sizes.dimension] * 2), strategy.dtype)
+        chois[:, self._places[self._blocks.kets], self._places[self._blocks.bras]] = strategy
+        return chois
