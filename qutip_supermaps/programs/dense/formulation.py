@@ -21,9 +21,6 @@ from ..formulation import Arrays, Formulation, Optimum, Options, Program, Strate
 from .linear import operators_by_outcome, why_not_splitting
 from .statement import DenseDescription, Statement, checked_constraints, checked_objective
 
-#: The estimate for a task that tells its sizes only through its operators.
-UNKNOWN_SECONDS = 1.0
-
 
 class Dense(Formulation[DenseDescription]):
     """It uses no symmetry, and so serves any task and any causal class."""
@@ -56,8 +53,6 @@ class Dense(Formulation[DenseDescription]):
 
     def seconds(self, task: DenseDescription, cls: CausalClass, options: Options) -> float:
         may_split = self._check_size(task, cls, options)
-        if task.outline is None:
-            return UNKNOWN_SECONDS
         # Without the operators, the benefit of the doubt: they may be real, and have blocks.
         sizes = Sizes.of(*task.outline(), real=True)
         if not (may_split and wants_splitting(sizes, cls, options.solver, options.tolerance)):
@@ -70,7 +65,7 @@ class Dense(Formulation[DenseDescription]):
 
     def _check_size(self, task: DenseDescription, cls: CausalClass, options: Options) -> bool:
         """Refuse by the Choi dimension alone, and tell whether splitting may be used."""
-        by_default = options.solver is None and task.is_linear and cls in NORMAL_KINDS
+        by_default = options.solver is None and cls in NORMAL_KINDS and task.is_plain()
         if may_split := by_default or is_splitting(options.solver):
             check_operators(task.dimension())
         else:

@@ -56,11 +56,11 @@ class DenseDescription:
 
     statement: Callable[[], Statement]
     #: The Choi dimension, as far as the task knows it without its operators; otherwise 1.
-    dimension: Callable[[], int] = lambda: 1
-    #: The wires and the number of outcomes, if the task knows them so too.
-    outline: Callable[[], tuple[Layout, int]] | None = None
-    #: Whether the statement will have its ``performance``, and forbid nothing.
-    is_linear: bool = False
+    dimension: Callable[[], int]
+    #: The wires and the number of outcomes.
+    outline: Callable[[], tuple[Layout, int]]
+    #: Whether the statement will have its ``performance``, and may forbid nothing.
+    is_plain: Callable[[], bool]
 
 
 def checked_constraints(task: Statement, variable: Any) -> list[Any]:
