@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    """Finding them takes longer than a small solve. NumPy's and SciPy's are loaded by now."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def threads_at_most(most: float) -> Iterator[None]:
     """Lower each BLAS library's threads to this many. One that has fewer keeps its limit."""
-    libraries = ThreadpoolController().select(user_api="blas")
+    libraries = _blas_libraries()
     with ExitStack() as limits:
         for library in libraries.info():
             if library["num_threads"] > most:

@@ -126,20 +126,19 @@ def finest_blocks(pattern: Array, dims: Sequence[int]) -> Blocks:
     To replace a wire is to trace it out and put the identity in its place. The equalities of
     every causal class are made of such maps, so no step of the solver leaves these blocks.
     """
-    count, labels = connected_components(sparse.csr_array(pattern), directed=False)
-    everything = np.arange(len(labels))
-    while count > 1:
-        kets, bras = [everything], [_first_alike(labels)]
-        for wire in np.flatnonzero(np.array(dims) > 1):
-            # States that are connected at one value of the wire are so at all its values.
-            states = _states(dims, [wire])
-            rest = np.broadcast_to(np.arange(states.shape[1]), states.shape)
+    _, labels = connected_components(sparse.csr_array(pattern), directed=False)
+    by_wire = [_states(dims, [wire]) for wire, d in enumerate(dims) if d > 1]
+    is_closed = False
+    while not is_closed:
+        is_closed = True
+        for states in by_wire:
+            # States that are connected at one value of the wire must be so at all its values.
             alike = np.array([_first_alike(row) for row in labels[states]])
-            kets.append(states)
-            bras.append(states[:, _first_alike(_connected(rest, alike, states.shape[1]))])
-        labels = _connected(np.concatenate(kets, None), np.concatenate(bras, None), len(labels))
-        if count == (count := labels.max() + 1):
-            break
+            if (alike != alike[0]).any():
+                is_closed = False
+                rest = np.broadcast_to(np.arange(states.shape[1]), states.shape)
+                partners = states[:, _first_alike(_connected(rest, alike, states.shape[1]))]
+                labels = _connected(labels[states], labels[partners], len(labels))[labels]
     return Blocks(labels, dims)
 
 

@@ -33,6 +33,8 @@ SMALL, QUICK = 16, 1.0
 FEWEST_STEPS, SHARE_OF_STEPS = 20, 0.1
 #: It has stalled if, past this many steps, tripling them has not closed this share of the distance.
 FIRST_STALL, LEAST_GAIN = 5000, 0.25
+#: A crawl ends here.
+MOST_STEPS = 200_000
 #: An entry below this share of the largest is rounding, and joins no blocks.
 NEGLIGIBLE = 1e-14
 #: The share of the bounds' size by which they are widened for the rounding in them.
@@ -139,7 +141,7 @@ class Splitting:
             timed_out = self.seconds >= (time_limit or math.inf)
             if rival < math.inf and not timed_out:
                 return None
-            status = f"no more progress after {iteration.steps:,} steps"
+            status = f"too little progress after {iteration.steps:,} steps"
             warn_or_refuse(
                 SPLITTING, status, bounds, time_limit if timed_out else None, always_hold=True
             )
@@ -155,7 +157,7 @@ class Splitting:
                 iteration.step()
             iteration.take_bounds()
             yield (bounds := self._bounds(iteration))
-            if time.perf_counter() >= deadline:
+            if time.perf_counter() >= deadline or iteration.steps >= MOST_STEPS:
                 return
             if iteration.steps >= milestone:
                 if not bounds.error < (1 - LEAST_GAIN) * distance:

@@ -119,7 +119,7 @@ def test_an_outcome_without_an_operator_gains_nothing():
 def test_entries_outside_the_blocks_widen_the_bounds(monkeypatch):
     monkeypatch.setattr(solver, "NEGLIGIBLE", 0.3)
     task = qs.ChannelDiscrimination([qt.qeye(2), qt.gates.rx(0.4)], n=1)
-    with pytest.raises(qs.SolverError, match="no more progress") as caught:
+    with pytest.raises(qs.SolverError, match="too little progress") as caught:
         task.optimize("parallel", **SPLIT)
     assert caught.value.lower < (1 + np.sin(0.2)) / 2 <= caught.value.upper
 
@@ -144,7 +144,7 @@ def test_a_stall_near_the_tolerance_is_a_warning(monkeypatch):
             self.steps += 1
 
     monkeypatch.setattr(Iteration, "step", stuck)
-    with pytest.warns(qs.AccuracyWarning, match="no more progress"):
+    with pytest.warns(qs.AccuracyWarning, match="too little progress"):
         TASKS["scaled"].optimize("sequential", **SPLIT, tolerance=1e-12)
 
 
