@@ -9,11 +9,12 @@ import picos
 from ...circuits.from_supermap import protocol_of_solution
 from ...circuits.protocol import Protocol
 from ...operators.choi import Choi
+from ...sdp.conic import TOLERANCE
 from ...sdp.engines.attempts import remaining
 from ...sdp.solving import SPLITTING, is_splitting
 from ...sdp.splitting.costs import Sizes, check_operators
 from ...sdp.splitting.equalities import NORMAL_KINDS
-from ...sdp.splitting.solver import Splitting, default_tolerance, wants_splitting
+from ...sdp.splitting.solver import Splitting, wants_splitting
 from ...sdp.variables import SupermapVariable, check_unknowns
 from ...supermaps.causal import CausalClass
 from ...supermaps.superchannel import Superinstrument
@@ -58,7 +59,8 @@ class Dense(Formulation[DenseDescription]):
         if not (may_split and wants_splitting(sizes, cls, options.solver, options.tolerance)):
             return sizes.interior_seconds(cls)
         check_operators(sizes.dimension, sizes.outcomes)
-        splitting = sizes.splitting_seconds(options.tolerance or default_tolerance(sizes, cls))
+        # Its looser default on large programs must not make it look cheaper than exact rivals.
+        splitting = sizes.splitting_seconds(options.tolerance or TOLERANCE)
         return (
             splitting if options.solver else min(splitting, sizes.interior_seconds_if_it_fits(cls))
         )

@@ -1,6 +1,5 @@
 """What the rest of the package knows about a solver."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -49,12 +48,14 @@ class Engine:
         check_size(
             "solver_bytes", self.memory(form), f"The solver {self.name} would take {{}} bytes"
         )
-        goal, forms = tolerance or self.tolerance, [form]
-        if tolerance is not None:
-            forms.insert(0, copy.copy(form))
-            forms[0].aim = min(AIM_SHARE * tolerance, LOOSEST_AIM)
-        attempts = [partial(solve_rescaled, self.solve, each, tolerance=goal) for each in forms]
-        point = best_attempt(form, attempts, time_limit, goal)
+        goal = tolerance or self.tolerance
+
+        def aiming_at(aim: float | None, seconds: float | None) -> Point:
+            form.aim = aim
+            return solve_rescaled(self.solve, form, seconds, goal)
+
+        aims = [None] if tolerance is None else [min(AIM_SHARE * tolerance, LOOSEST_AIM), None]
+        point = best_attempt(form, [partial(aiming_at, aim) for aim in aims], time_limit, goal)
         return replace(point, solver=self.name, tolerance=self.tolerance)
 
 
