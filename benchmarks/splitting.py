@@ -5,10 +5,8 @@ after a small solve that loads its libraries. Its CPU seconds include building t
 """
 
 import argparse
-import json
-import os
+import multiprocessing
 import resource
-import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -17,12 +15,15 @@ from typing import Any
 
 import numpy as np
 import qutip as qt
+import scs_peer
+from threadpoolctl import threadpool_limits
 
 import qutip_supermaps as qs
 
 CLASSES = ["parallel", "sequential", "general"]
 #: The seconds after which another solver is stopped. Its ratio is then a lower bound.
-SCS_LIMIT, LARGE_SCS_LIMIT, QICS_LIMIT = 20, 70, 40
+SCS_LIMIT, LARGE_SCS_LIMIT, QICS_LIMIT = 20, 70, 30
+WARM_UP_LIMIT = 100
 Figures = dict[str, Any]
 
 
@@ -55,8 +56,6 @@ def inversion(n: int) -> qs.Task:
 
 def solve(solver: str, task: qs.Task, cls: str, tolerance: float, limit: float) -> Figures:
     if solver == "scs":
-        import scs_peer
-
         value, finished = scs_peer.solve(task, cls, tolerance, limit)
         return {"value": value, "finished": finished}
     try:
@@ -70,24 +69,21 @@ def solve(solver: str, task: qs.Task, cls: str, tolerance: float, limit: float) 
 
 def run_case(solver: str, name: str, n: int, cls: str, tolerance: float, limit: float) -> Figures:
     make = {"near": near, "far": far, "inversion": inversion}[name]
-    solve(solver, make(1), cls, 1e-3, None if solver != "scs" else limit)
-    start = time.process_time()
-    figures = solve(solver, make(n), cls, tolerance, limit)
+    solve(solver, make(1), cls, 1e-3, WARM_UP_LIMIT)
+    task = make(n)
+    with threadpool_limits(1):
+        start = time.process_time()
+        figures = solve(solver, task, cls, tolerance, limit)
+        seconds = time.process_time() - start
     unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-    return figures | {"seconds": time.process_time() - start, "megabytes": megabytes}
+    return figures | {"seconds": seconds, "megabytes": megabytes}
 
 
 def measure(*case: Any) -> Figures:
-    done = subprocess.run(
-        [sys.executable, __file__, "--case", json.dumps(case)],
-        capture_output=True,
-        text=True,
-        env=os.environ | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"),
-    )
-    if done.returncode:
-        sys.exit(f"{case} failed:\n{done.stderr}")
-    return json.loads(done.stdout.splitlines()[-1])
+    # Forking spares each of the many cases the import of QuTiP.
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply(run_case, case)
 
 
 def compare(*case: Any, rival: str | None = None, limit: float | None = None) -> None:
@@ -136,13 +132,10 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
-    parser.add_argument("--case", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"unknown section {unknown.pop()!r}")
-    if options.case:
-        print(json.dumps(run_case(*json.loads(options.case))))
-        return
+    inversion(1).optimize("parallel")  # loads the package once, for all the forks
     for name in options.sections or ["peer", "interior", "reach"]:
         print(f"{name}: {sections[name].__doc__}")
         sections[name]()

@@ -1,5 +1,6 @@
 """`tolerance` and `progress_bar`, for every solver."""
 
+import json
 import math
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import qutip as qt
 from helpers import CLASSES, FOUR_TASKS, damping
 
 import qutip_supermaps as qs
+from qutip_supermaps.cli import main
 from qutip_supermaps.sdp.engines import ENGINES
 from qutip_supermaps.sdp.progress import observer
 
@@ -65,6 +67,32 @@ def test_a_tolerance_moves_the_warning(hurried):
     assert solved(solver="clarabel", tolerance=1e-2).value == pytest.approx(OPTIMUM, abs=1e-2)
     with pytest.warns(qs.AccuracyWarning, match="known to"):
         solved(solver="clarabel", tolerance=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "qics"])
+def test_the_span_formulation_takes_a_tolerance(solver):
+    task = qs.ChannelDiscrimination([damping(0.67), FLIP], n=2)
+    loose, full = (task.optimize("seq", solver, "span", tolerance=t) for t in (1e-2, None))
+    assert loose.lower - 1e-7 <= OPTIMUM <= loose.upper + 1e-7
+    assert loose.upper - loose.lower > full.upper - full.lower
+
+
+def test_a_sweep_keeps_results_of_different_tolerances_apart(tmp_path):
+    task = qs.NoisyInversion(damping(0.1), d=2, n=2)
+    options = {"path": tmp_path, "solver": "splitting"}
+    # The second sweep resumes, and must not warn of what was asked for.
+    [loose], [resumed] = (qs.sweep([task], "seq", **options, tolerance=0.1) for _ in range(2))
+    [usual] = qs.sweep([task], "seq", **options)
+    assert resumed.seconds == loose.seconds
+    assert usual.upper - usual.lower <= 1e-6 < loose.upper - loose.lower
+
+
+def test_the_command_line(capsys):
+    words = "optimize inversion -d 2 -n 2 --solver splitting --tolerance 0.1 --progress-bar text"
+    assert main([*words.split(), "--json"]) == 0
+    printed = capsys.readouterr()
+    result = json.loads(printed.out)
+    assert result["lower"] + 1e-6 < 0.75 <= result["upper"] and "100.0%" in printed.err
 
 
 def test_the_check_of_convexity_keeps_its_accuracy():

@@ -38,6 +38,8 @@ class Dual:
     def bound(self, W: Array) -> float:
         """The value of W + λB, with B the channels and λ the least that puts it above each Ω_a."""
         program, blocks = self._program, self._program.blocks
+        # W is this already, up to the rounding of a step that may have had far larger numbers.
+        W = program.normal(blocks.blockwise(lambda M: (M + adjoint(M)) / 2, W))
         slack = W - program.omegas
         if program.is_scaled:
             slack = blocks.congruence(self._whiten, slack)

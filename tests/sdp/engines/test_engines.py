@@ -132,12 +132,12 @@ def test_qics_only_lowers_the_number_of_threads(allowed, expected, monkeypatch):
     def threads():
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    def watched(*arguments, **options):
+    def watched(solver):
         seen.append(threads())
-        return honest(*arguments, **options)
+        return honest(solver)
 
-    seen, honest = [], qics.Solver
-    monkeypatch.setattr(qics, "Solver", watched)
+    seen, honest = [], qics.Solver.solve
+    monkeypatch.setattr(qics.Solver, "solve", watched)
     monkeypatch.setattr(os, "cpu_count", lambda: 6)
     monkeypatch.setattr(engines.qics, "FEWEST_FOR_THREADS", 0)
     with threadpool_limits(allowed, "blas"):

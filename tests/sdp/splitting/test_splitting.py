@@ -95,6 +95,12 @@ def test_four_noiseless_calls_invert_a_qubit():
     assert score == pytest.approx(1, abs=2e-4)
 
 
+def test_a_loose_upper_bound_on_a_probability_is_cut_at_one():
+    task = qs.NoisyInversion(damping(0.01), d=2, n=3)
+    result = task.optimize("general", **SPLIT, tolerance=1)
+    assert result.lower < result.value < result.upper == 1
+
+
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_the_scale_of_the_objective_plays_no_part(factor):
     result = Random(factor=factor).optimize("sequential", **SPLIT)
