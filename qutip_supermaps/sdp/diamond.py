@@ -30,34 +30,7 @@ DEGENERATE = 1e-10
 def diamond_norm(
     a: Any, b: Any = None, *, solver: str | None = None, tolerance: float | None = None
 ) -> float:
-    """‖a − b‖⋄, not halved, for linear maps in any form.
-
-    It is the largest bias with which a one-slot tester tells the map from zero. That takes a dense
-    program, unless two simple bounds meet, as they do for many symmetric maps.
-
-    Parameters
-    ----------
-    a, b : linear maps
-        Without ``b``, the norm is that of ``a``.
-    solver : str, optional
-        As for :meth:`Task.optimize`.
-    tolerance : float, optional
-        The relative error that is allowed. By default it is 1e-6, at every size.
-
-    Returns
-    -------
-    float
-
-    Raises
-    ------
-    SolverError
-        If the norm is not found accurately.
-
-    Examples
-    --------
-    >>> round(qs.diamond_norm(qt.qeye(2), qt.sigmax()), 6)
-    2.0
-    """
+    """‖a − b‖⋄ of two maps: the largest bias with which a one-slot tester tells it from zero."""
     check_options(solver, None, tolerance)
     a, b = in_one_order([a, b])
     choi = _read(a, "a")

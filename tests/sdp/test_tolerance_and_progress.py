@@ -95,11 +95,19 @@ def test_the_command_line(capsys):
     assert result["lower"] + 1e-6 < 0.75 <= result["upper"] and "100.0%" in printed.err
 
 
-def test_the_check_of_convexity_keeps_its_accuracy():
+def test_the_check_of_convexity_keeps_its_accuracy(monkeypatch):
+    honest, aims = ENGINES["clarabel"], set()
+
+    def solve(form, time_limit):
+        aims.add(form.aim)
+        return honest.solve(form, time_limit)
+
+    monkeypatch.setitem(ENGINES, "clarabel", replace(honest, solve=solve))
     x, problem = picos.RealVariable("x"), picos.Problem()
     problem.maximize = x
     problem += [x**2 >= 1, x <= 3, x >= -2]
     assert qs.solve(problem, tolerance=0.1).value == pytest.approx(3, abs=1e-6)
+    assert aims == {None}
 
 
 @pytest.mark.parametrize("tolerance", [0, -1e-3, 1e-20, math.nan, math.inf, 10**400, "1e-3", True])

@@ -98,7 +98,8 @@ def test_four_noiseless_calls_invert_a_qubit():
 def test_a_loose_upper_bound_on_a_probability_is_cut_at_one():
     task = qs.NoisyInversion(damping(0.01), d=2, n=3)
     result = task.optimize("general", **SPLIT, tolerance=1)
-    assert result.lower < result.value < result.upper == 1
+    assert result.lower < result.upper == 1
+    assert result.value == (result.lower + 1) / 2
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
