@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from qutip.ui.progressbar import progress_bars
 
@@ -29,10 +30,13 @@ def showing_progress(progress_bar: str | bool | None) -> Iterator[None]:
     if not check_progress_bar(progress_bar):
         yield
         return
-    bar, shown = progress_bars[progress_bar](STEPS), 0
+    # The bar begins with the first report, so that a refusal of the input leaves no trace of one.
+    bar: Any = None
+    shown = 0
 
     def advance(steps: int) -> None:
-        nonlocal shown
+        nonlocal bar, shown
+        bar = bar or progress_bars[progress_bar](STEPS)
         while shown < steps:
             shown += 1
             bar.update()
@@ -43,4 +47,5 @@ def showing_progress(progress_bar: str | bool | None) -> Iterator[None]:
         advance(STEPS)
     finally:
         observer.reset(token)
-        bar.finished()
+        if bar:
+            bar.finished()

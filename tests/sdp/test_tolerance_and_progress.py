@@ -142,5 +142,8 @@ def test_a_failed_solve_leaves_its_bar_unfinished(capsys):
         qs.solve(problem, progress_bar=True)
     printed = capsys.readouterr().out
     assert "Total run time" in printed and "100.0%" not in printed
+    with qs.size_limits(unknowns=1), pytest.raises(qs.SizeLimitError):
+        solved(solver="qics", progress_bar=True)
+    assert capsys.readouterr().out == ""
     with pytest.raises(ValueError, match="`progress_bar`"):
         qs.solve(problem, progress_bar="fancy")
