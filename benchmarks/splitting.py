@@ -120,6 +120,12 @@ def reach() -> None:
     compare("inversion", 5, "sequential", 1e-3)
 
 
+def largest() -> None:
+    """The other classes at the Choi dimension 4,096. It runs only if it is named."""
+    for cls in "parallel", "general":
+        compare("inversion", 5, cls, 1e-3)
+
+
 def large_peer() -> None:
     """Bounds 1e-4 apart, against SCS with eps = 1e-4. It runs only if it is named."""
     for case in *(("near", 4, cls) for cls in CLASSES), ("inversion", 4, "sequential"):
@@ -128,7 +134,7 @@ def large_peer() -> None:
 
 def main() -> None:
     sections: dict[str, Callable[[], None]] = {
-        section.__name__: section for section in (peer, interior, reach, large_peer)
+        section.__name__: section for section in (peer, interior, reach, large_peer, largest)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
