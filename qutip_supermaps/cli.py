@@ -15,8 +15,6 @@ from itertools import chain, product
 from pathlib import Path
 from typing import Any, NoReturn
 
-from qutip.ui.progressbar import progress_bars
-
 from .arguments import listed
 from .errors import SizeLimitError, SolverError
 from .family import __version__
@@ -25,8 +23,8 @@ from .programs.catalogue import FORMULATIONS
 from .reports.export import to_csv, to_latex
 from .reports.tables import paper_tables
 from .sdp.engines import ENGINES
-from .sdp.progress import observer
-from .sdp.solving import check_options
+from .sdp.progress import showing_progress
+from .sdp.solving import SPLITTING, check_options
 from .storage.archive import check_writable
 from .supermaps.causal import causal_class
 from .sweeps import SweepError, sweep
@@ -96,7 +94,10 @@ def _parser() -> argparse.ArgumentParser:
     for command, run in (one, _optimize), (tables, _tables), (many, _sweep):
         command.set_defaults(run=run)
         command.add_argument("--json", action="store_true", help="print JSON")
-        command.add_argument("--solver", help=", ".join(ENGINES))
+        command.add_argument("--solver", help=", ".join([*ENGINES, SPLITTING]))
+        command.add_argument(
+            "--progress-bar", metavar="NAME", help="text, enhanced or tqdm (default: on a terminal)"
+        )
         command.add_argument(
             "--limit",
             type=_limit,
@@ -118,6 +119,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("-n", metavar="n", help="the number of calls" + ranges, **extra)
         command.add_argument("--formulation", help=", ".join(f.name for f in FORMULATIONS))
         command.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+        command.add_argument("--tolerance", type=float, help="the distance of the bounds to reach")
         command.add_argument(
             "--class", dest="cls", help="parallel, sequential (the default) or general", **repeated
         )
@@ -203,10 +205,10 @@ def _maker(name: str, given: Sequence[str]) -> type[Task]:
 
 
 @contextmanager
-def _progress() -> Iterator[str | bool]:
+def _progress(options: argparse.Namespace) -> Iterator[str | bool]:
     """The name of a progress bar. QuTiP's print to standard output, which is for the results."""
     with redirect_stdout(sys.stderr):
-        yield sys.stderr.isatty() and "enhanced"
+        yield options.progress_bar or (sys.stderr.isatty() and "enhanced")
 
 
 def _optimize(options: argparse.Namespace) -> None:
@@ -217,26 +219,15 @@ def _optimize(options: argparse.Namespace) -> None:
         or len(set(map(causal_class, classes))) > 1
     ):
         raise ValueError("`optimize` takes one size of each kind and one class. Use `sweep`.")
-    with _progress() as name:
-        bar = progress_bars[name](100)
-
-        def advance(share: float) -> None:
-            while name and bar.n < int(100 * share):
-                bar.update()
-
-        token = observer.set(advance)
-        try:
-            result = task.optimize(cls, options.solver, options.formulation, options.time_limit)
-            advance(1)
-        finally:
-            observer.reset(token)
-            if bar.n:
-                print()
+    given = options.solver, options.formulation, options.time_limit
+    accuracy = {} if options.tolerance is None else {"tolerance": options.tolerance}
+    with _progress(options) as name, showing_progress(name):
+        result = task.optimize(cls, *given, **accuracy)
     print(json.dumps(result.to_dict(), default=str) if options.json else result)
 
 
 def _tables(options: argparse.Namespace) -> None:
-    with _progress() as name:
+    with _progress(options) as name:
         tables = paper_tables(solver=options.solver, progress_bar=name)
     print(json.dumps([entry.to_dict() for entry in tables], indent=1) if options.json else tables)
 
@@ -261,11 +252,12 @@ def _sweep(options: argparse.Namespace) -> None:
     ]
     files = _check_exports([path for _, path in exports], options.path)
     shared = {
-        key: getattr(options, key) for key in ("num_cpus", "solver", "formulation", "time_limit")
+        key: getattr(options, key)
+        for key in ("num_cpus", "solver", "formulation", "time_limit", "tolerance")
     }
     failure = None
     try:
-        with _progress() as name:
+        with _progress(options) as name:
             results = sweep(tasks, classes, options.map, options.path, progress_bar=name, **shared)
     except SweepError as error:
         failure, results = error, list(filter(None, error.results))

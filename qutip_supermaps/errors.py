@@ -4,7 +4,16 @@ import sys
 
 
 class SolverError(RuntimeError):
-    """A solver is unavailable, failed, or stopped too far from the optimum."""
+    """A solver is unavailable, failed, or stopped too far from the optimum.
+
+    Attributes
+    ----------
+    lower, upper : float or None
+        The bounds on the optimum that the splitting solver had reached when it stopped.
+    """
+
+    lower: float | None = None
+    upper: float | None = None
 
 
 class AccuracyWarning(UserWarning):

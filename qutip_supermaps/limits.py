@@ -36,6 +36,7 @@ class SizeLimits:
     qudit_dimension: float = 256
     steps: float = 20_000
     digits: float = 500_000
+    splitting_unknowns: float = 2_500_000
 
     def __setattr__(self, name: str, value: float) -> None:
         names = self.__dataclass_fields__

@@ -14,7 +14,8 @@ from .arguments import as_path
 from .errors import AccuracyWarning, FileFormatError
 from .limits import size_limits
 from .sdp.conic import TOLERANCE
-from .sdp.solving import check_options
+from .sdp.solving import SPLITTING, check_options
+from .sdp.splitting.solver import LARGE_TOLERANCE
 from .storage.files import fingerprint, load, save
 from .storage.parameters import parameter_fields
 from .supermaps.causal import CausalClass, causal_class
@@ -60,6 +61,7 @@ def sweep(
     solver: str | None = None,
     formulation: str | None = None,
     time_limit: float | None = None,
+    tolerance: float | None = None,
 ) -> list[Result]:
     """The optimum of each task in each class, in the order of the tasks and then the classes.
 
@@ -77,7 +79,7 @@ def sweep(
     path : str or path, optional
         A folder in which each result is saved as it finishes. Results that are there already are
         loaded and not solved again, so the same call resumes a sweep that was killed.
-    solver, formulation, time_limit
+    solver, formulation, time_limit, tolerance
         As for :meth:`Task.optimize`.
 
     Returns
@@ -102,10 +104,12 @@ def sweep(
     ({'angle': 1.0}, 0.7397)
     """
     each = map_each(map, num_cpus)
-    check_options(solver, time_limit)
+    check_options(solver, time_limit, tolerance)
     check_progress_bar(progress_bar)
     points, swept = _points(tasks, classes, over)
-    files = _files(path, points, swept, solver, formulation)
+    # Left out by default: from the files' names, and from a subclass's `optimize` that lacks it.
+    accuracy = {} if tolerance is None else {"tolerance": float(tolerance)}
+    files = _files(path, points, swept, solver, formulation, *accuracy.values())
     results = [_resumed(file) for file in files]
     pending = [index for index, result in enumerate(results) if result is None]
     errors: dict[int, Exception] = {}
@@ -126,7 +130,8 @@ def sweep(
 
     for result in filter(None, results):
         # A point that is solved now gives this warning itself.
-        if result.upper - result.lower > TOLERANCE * max(1, abs(result.value)):
+        default = LARGE_TOLERANCE if result.solver == SPLITTING else TOLERANCE
+        if result.upper - result.lower > (tolerance or default) * max(1, abs(result.value)):
             warnings.warn(
                 f"This result is less accurate than asked: {result!r}",
                 AccuracyWarning,
@@ -134,7 +139,7 @@ def sweep(
             )
     if pending:
         options = {"solver": solver, "formulation": formulation, "time_limit": time_limit}
-        solve = partial(_solve_point, dataclasses.asdict(size_limits), options)
+        solve = partial(_solve_point, dataclasses.asdict(size_limits), options | accuracy)
         each(solve, [points[index] for index in pending], keep, progress_bar)
     if errors:
         task, cls = points[first := min(errors)]

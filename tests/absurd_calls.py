@@ -119,6 +119,8 @@ TEMPLATES = [
     "task.calls_needed(0.7, 'sequential', max_calls=N)",
     "task.calls_needed(N, 'sequential')",
     "task.optimize('sequential', time_limit=N)",
+    "task.optimize('sequential', tolerance=N)",
+    "qs.NoisyInversion(eye(2), d=2, n=N).optimize('sequential', solver='splitting')",
     "qs.IsometryInversion(d=N, n=1).score(circuit(X), X)",
     "qs.IsometryAdjointation(d=2, D=N, n=1).errors(circuit(X), X)",
     "qs.UnitaryTransposition(d=N, n=1).score(circuit(X), X)",

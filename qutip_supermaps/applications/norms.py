@@ -15,7 +15,9 @@ from ..supermaps.comb import Comb
 from ..tasks.discrimination import ProcessDiscrimination
 
 
-def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
+def diamond_norm(
+    a: Any, b: Any = None, *, solver: str | None = None, tolerance: float | None = None
+) -> float:
     """‖a − b‖⋄, not halved, for linear maps in any form; for two combs, their comb norm.
 
     It is the largest bias with which a tester tells the difference from zero. For maps that takes
@@ -27,7 +29,9 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     a, b : linear maps, or Comb
         Without ``b``, the norm is that of ``a``.
     solver : str, optional
-        As for :func:`solve`.
+        As for :func:`solve`. For maps it may also be ``"splitting"``.
+    tolerance : float, optional
+        As for :func:`solve`. By default it is 1e-6, at every size.
 
     Returns
     -------
@@ -47,10 +51,10 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
     given = [a] if b is None else [a, b]
     combs = [item for item in given if isinstance(item, Comb)]
     if not combs:
-        return diamond.diamond_norm(a, b, solver=solver)
+        return diamond.diamond_norm(a, b, solver=solver, tolerance=tolerance)
     if len(combs) < len(given):
         raise TypeError("`a` and `b` must both be combs, or both be maps.")
-    check_options(solver, None)
+    check_options(solver, None, tolerance)
     (guessing,) = ProcessDiscrimination(combs)._descriptions()
 
     def betting() -> Ensemble:
@@ -59,4 +63,5 @@ def diamond_norm(a: Any, b: Any = None, *, solver: str | None = None) -> float:
         rewards = {k: Reward(np.arange(len(combs)), ones, (-1) ** k * signs) for k in range(2)}
         return replace(guessing.ensemble, outcomes=range(2), rewards=rewards)
 
-    return max(Span().solve(EnsembleDescription(betting), Sequential, Options(solver)).value, 0.0)
+    options = Options(solver, tolerance=tolerance)
+    return max(Span().solve(EnsembleDescription(betting), Sequential, options).value, 0.0)

@@ -33,9 +33,20 @@ def descriptions_of(task: Question) -> list[Any]:
         task._check_dense_size()
         return _statement(built())
 
+    def outline() -> tuple[Layout, int]:
+        known = built() if task._is_customised() else task
+        return known._strategy_layout(), len(known.outcomes)
+
+    dense = DenseDescription(statement, task._choi_dimension, outline, partial(_is_plain, task))
     if not task._is_customised():
-        return [*task._descriptions(), DenseDescription(statement)]
-    return [*([_as_ensemble(built)] if task._is_linear() else []), DenseDescription(statement)]
+        return [*task._descriptions(), dense]
+    return [*([_as_ensemble(built)] if task._is_linear() else []), dense]
+
+
+def _is_plain(task: Question) -> bool:
+    """Whether it is linear and, as far as that shows without its operators, forbids nothing."""
+    is_silent = type(task).forbidden is Question.forbidden
+    return task._is_linear() and (is_silent or task._is_customised() or len(task.outcomes) == 1)
 
 
 def _as_ensemble(built: Callable[[], Question]) -> EnsembleDescription:
@@ -99,6 +110,7 @@ def _statement(task: Question) -> Statement:
         task.objective,
         task.constraints,
         [omega for omega in operators if task._is_customised() and _closes(omega, layout)],
+        task._performance if task._is_linear() else None,
     )
 
 

@@ -16,7 +16,8 @@ from ..operators.qobjs import INPUT_TOLERANCE
 from ..operators.wires import Dimension, names_of, size_of
 from ..programs.span.ensemble import Calls, Ensemble, EnsembleDescription, Reward
 from ..programs.span.factors import kraus_columns
-from ..sdp.variables import SupermapVariable, check_unknowns
+from ..sdp.splitting.costs import check_operators
+from ..sdp.variables import SupermapVariable
 from ..supermaps.calls import Call
 from ..supermaps.causal import CausalClass
 from ..supermaps.comb import Comb
@@ -247,7 +248,7 @@ class ProcessDiscrimination(Task):
         return size_of(self.combs[0]._wires)
 
     def _check_dense_size(self) -> None:
-        check_unknowns(self._choi_dimension(), len(self.combs), real=True)
+        check_operators(self._choi_dimension(), len(self.combs))
 
     def _check_class(self, cls: CausalClass) -> None:
         if cls.circuit:

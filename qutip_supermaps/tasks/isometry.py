@@ -102,6 +102,10 @@ class IsometryTask(RepeatedCalls):
             return merits[0]
         return picos.max([1 - merit for merit in merits]) if len(merits) > 1 else 1 - merits[0]
 
+    def _is_linear(self) -> bool:
+        is_one_merit = not self._last_step.is_error
+        return is_one_merit and not self._overrides("objective", "constraints", "performance")
+
     def forbidden(self) -> Mapping[Hashable, Choi]:
         """Detection never rejects the image, and exact inversion never succeeds wrongly."""
         return self._last_step.forbidden(self._averages())

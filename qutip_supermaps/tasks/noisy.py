@@ -13,7 +13,6 @@ from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.qobjs import INPUT_TOLERANCE
 from ..operators.wires import Dimension, arranged, make_wires, names_of, size_of
-from ..sdp.variables import check_unknowns
 from ..supermaps.causal import CausalClass, Sequential
 from ..supermaps.comb import Comb
 from ..supermaps.joining import loop_with
@@ -143,9 +142,9 @@ class NoiseProtection(Task):
         choi = self.protocol(cls, **options).superinstrument()["S"]
         return Comb(choi, self.slots)
 
-    def _check_dense_size(self) -> None:
+    def _choi_dimension(self) -> int:
         layout = self.process._layout
-        check_unknowns(size_of(layout.into + layout.back), 1, real=True)
+        return size_of(layout.into + layout.back)
 
     def _check_class(self, cls: CausalClass) -> None:
         if cls.circuit or not self.slots:

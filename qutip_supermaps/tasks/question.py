@@ -11,6 +11,7 @@ from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.qobjs import COMPOUND_TOLERANCE
 from ..operators.wires import Dimension, make_wires
+from ..sdp.splitting.costs import check_operators
 from ..sdp.variables import SupermapVariable
 from ..supermaps.causal import CausalClass
 from ..supermaps.layout import Layout
@@ -96,8 +97,13 @@ class Question:
     def _check_class(self, cls: CausalClass) -> None:
         """Refuse a class of strategies for which the task makes no sense."""
 
+    def _choi_dimension(self) -> int:
+        """That of the strategy, if it is known without the operators; otherwise 1."""
+        return 1
+
     def _check_dense_size(self) -> None:
         """Refuse a dense program by the task's sizes, before its operators are built."""
+        check_operators(self._choi_dimension())
 
     def _merit_operators(self) -> Iterable[Choi]:
         """The operators that the author's objective links the strategy with."""

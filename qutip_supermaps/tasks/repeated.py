@@ -11,7 +11,6 @@ from ..limits import bounded_power, check_array, check_size
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.wires import Dimension, factors_of
-from ..sdp.variables import check_unknowns
 from ..supermaps.causal import CausalClass, causal_class
 from .attributes import derived
 from .fields import complete_fields
@@ -141,9 +140,6 @@ class RepeatedCalls(Task):
         """Refuse performance operators that would not fit, before any of them is begun."""
         check_array(count * self._choi_dimension() ** 2, "The task's performance operators")
         check_size("steps", self.n**2, "Planning the link of the calls compares {} pairs of them")
-
-    def _check_dense_size(self) -> None:
-        check_unknowns(self._choi_dimension(), 1, real=True)
 
     def _in_all_slots(self, call: Choi, *others: Choi) -> Choi:
         """A map from "in" to "out" in every slot, beside some other operators."""

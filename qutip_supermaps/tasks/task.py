@@ -10,6 +10,8 @@ from ..operators.qobjs import INPUT_TOLERANCE
 from ..programs.catalogue import cheapest, named
 from ..programs.dense.evaluation import evaluate
 from ..programs.formulation import Formulation, Options
+from ..sdp.conic import TOLERANCE
+from ..sdp.progress import showing_progress
 from ..sdp.solving import check_options
 from ..supermaps.causal import CausalClass, General, Sequential, causal_class
 from ..supermaps.superchannel import Superinstrument
@@ -56,6 +58,9 @@ class Task(Question):
         solver: str | None = None,
         formulation: str | None = None,
         time_limit: float | None = None,
+        *,
+        tolerance: float | None = None,
+        progress_bar: str | bool | None = None,
     ) -> Result[Self]:
         """The best figure of merit in a causal class.
 
@@ -63,22 +68,26 @@ class Task(Question):
         ----------
         cls
             ``Parallel``, ``Sequential`` or ``General``, or one of their names.
-        solver, time_limit
-            As for :func:`solve`.
+        solver, time_limit, tolerance, progress_bar
+            As for :func:`solve`. The solver may also be ``"splitting"``, for large dense programs.
+            Where that alone fits, the default tolerance is 1e-4.
         formulation
             ``"reduced"``, ``"blocks"``, ``"blocks-dual"`` or ``"dense"``. By default, the smallest
             that the task has.
         """
         cls, start = causal_class(cls), time.perf_counter()
-        check_options(solver, time_limit)
-        options = Options(solver, time_limit)
+        check_options(solver, time_limit, tolerance)
+        options = Options(solver, time_limit, None if tolerance is None else float(tolerance))
         chosen, description = self._formulation(cls, formulation, options)
-        optimum = chosen.solve(description, cls, options)
+        with showing_progress(progress_bar):
+            optimum = chosen.solve(description, cls, options)
         lower, upper = np.clip([optimum.lower, optimum.upper], *self._range()).tolist()
+        # Bounds that are far apart may have their middle outside the range, with no fault in it.
+        is_cut = upper - lower > TOLERANCE and (lower, upper) != (optimum.lower, optimum.upper)
         return Result(
             task=self,
             causal_class=cls,
-            value=self._in_range(optimum.value),
+            value=(lower + upper) / 2 if is_cut else self._in_range(optimum.value),
             lower=lower,
             upper=upper,
             formulation=chosen.name,

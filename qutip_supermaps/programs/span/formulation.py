@@ -41,10 +41,10 @@ class Span(Formulation[EnsembleDescription]):
         task.check_class(cls)
         if options.solver is None and suits_clarabel(chain):
             options = replace(options, solver="clarabel")
-        form = SpanForm(chain, TOLERANCE)
+        form = SpanForm(chain, options.tolerance or TOLERANCE)
         run = run_suitable if options.solver is None else ENGINES[options.solver.lower()].run
-        point = run(form, options.time_limit)
-        bounds = accepted(point, options.time_limit)
+        point = run(form, options.time_limit, options.tolerance)
+        bounds = accepted(point, options.time_limit, options.tolerance)
         assert form.run is not None
         arrays = arrays | stored_teeth(chain, form.run)
         return Optimum(
