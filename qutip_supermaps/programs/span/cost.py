@@ -26,7 +26,7 @@ def seconds_of(chain: Chain, solver: str | None) -> float:
 
 
 def suits_clarabel(chain: Chain) -> bool:
-    """Whether the chain is so long that Clarabel wins, whatever the orders of its blocks suggest."""
+    """Whether the chain is so long that Clarabel wins, whatever its blocks' orders suggest."""
     (memory, step), (_, other) = _costs(chain).values()
     return chain.n >= LONG_CHAIN and memory <= size_limits.solver_bytes and step < other
 

@@ -26,6 +26,10 @@ from .sectors import Part, SplitCall
 SHORT_CHAIN = 16
 #: From this span on, a basis with zeros is worth seeking.
 WORTH_ZEROS = 4
+#: More dimensions than a span can have under the default limits.
+SKETCH = 200
+#: The copies of a matrix that its singular value decomposition holds.
+SVD_COPIES = 4
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,7 @@ def grow(calls: Sequence[SplitCall], hypotheses: int, past: int) -> Tree:
 
 def _check_span(order: int) -> None:
     """A solver factors a dense matrix with a row for each entry of the Gram matrix."""
-    what = f"With a span of {order:,}, the solver would take at least {{}} bytes"
+    what = f"With a span of {order:,} or more, the solver would take at least {{}} bytes"
     check_size("solver_bytes", BYTES_PER_ENTRY * (order**2 / 2) ** 2, what)
 
 
@@ -128,6 +132,11 @@ def _products(R: Array, parts: Sequence[Part]) -> Array:
 def _ranges(X: Array, R: Array) -> tuple[Array, Array, float]:
     """Each node's left singular vectors and rank, and the squared norm beyond those ranks."""
     matrices = X.reshape(*X.shape[:2], -1)
+    if min(matrices.shape[1:]) > 2 * SKETCH:
+        # A few random combinations of the columns show a span that is too large, at less cost.
+        sketch = matrices[0] @ np.random.default_rng(0).normal(size=(matrices.shape[2], SKETCH))
+        _check_span(int(np.linalg.matrix_rank(sketch, rtol=NO_DIRECTION)))
+        check_array(SVD_COPIES * X.size, "The decomposition of the calls' vectors")
     if matrices.shape[2] > 4 * matrices.shape[1]:
         matrices = adjoint(np.asarray(np.linalg.qr(adjoint(matrices), mode="r")))
     left, weights, _ = np.linalg.svd(matrices, full_matrices=False)
