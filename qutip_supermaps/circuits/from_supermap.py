@@ -12,6 +12,7 @@ from ..supermaps.comb import Comb
 from ..supermaps.superchannel import Superchannel, Superinstrument, repaired
 from ..supermaps.teeth import SOLVER_CUTOFF, isometries, noise_floor
 from .circuit import Circuit
+from .controlled import ControlledProtocol
 from .operation import Operation
 from .protocol import IndefiniteProtocol, Protocol, protocol_of
 from .stage import Stage
@@ -32,7 +33,7 @@ def _protocol_of_supermap(
     if isinstance(supermap, Superchannel):
         supermap = Superinstrument._of({"S": supermap.choi}, supermap.slots)
     if cls._circuit_class is None:
-        return IndefiniteProtocol(supermap)
+        return _without_circuit(supermap, cls)
     cutoff = noise_floor(np.linalg.eigvalsh(supermap._total()._dense()))
     return circuit_of(supermap, cls._circuit_class, cutoff=cutoff)
 
@@ -41,6 +42,10 @@ def _least_class(supermap: Superchannel | Superinstrument) -> CausalClass:
     if len(supermap.slots) > 1 and supermap.belongs_to(Parallel, atol=PARALLEL_TOLERANCE):
         return Parallel
     return Sequential if supermap.belongs_to(Sequential, atol=INPUT_TOLERANCE) else General
+
+
+def _without_circuit(supermap: Superinstrument, cls: CausalClass) -> Protocol:
+    return IndefiniteProtocol(supermap) if cls._is_linear else ControlledProtocol(supermap, cls)
 
 
 def _circuit_of_teeth(comb: Comb) -> Circuit:
@@ -62,7 +67,7 @@ def _circuit_of_teeth(comb: Comb) -> Circuit:
 def protocol_of_solution(rough: Superinstrument, cls: CausalClass) -> Protocol:
     """An exactly valid protocol, from operators that meet their conditions to a tolerance."""
     if cls._circuit_class is None:
-        return IndefiniteProtocol(repaired(rough, rough.slots, cls))
+        return _without_circuit(repaired(rough, rough.slots, cls), cls)
     return circuit_of(rough, cls._circuit_class, cutoff=SOLVER_CUTOFF)
 
 

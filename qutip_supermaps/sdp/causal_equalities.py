@@ -16,7 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arguments import Array
-from ..supermaps.causal import Condition
+from ..operators.wires import size_of
+from ..supermaps.causal import CausalClass, Condition
 from ..supermaps.layout import Layout
 
 
@@ -40,6 +41,21 @@ class Tests:
         """Those on and above the diagonal. On a Hermitian C, the others say the same."""
         kept = np.flatnonzero(self.ket <= self.bra)
         return Tests(self.rows[kept], self.ket[kept], self.bra[kept], self.dimension)
+
+
+def class_rows(cls: CausalClass, layout: Layout, real: bool) -> tuple[Any, Array]:
+    """Rows that multiply C: first its weight, which is 1 for a supermap, and then all the tests.
+
+    Also the indices of those with an imaginary part, as only a complex C off the diagonal gives.
+    """
+    identity = np.eye(size_of(layout._wires)).reshape(1, -1)
+    rows = [sparse.csr_array(identity / size_of(layout._side(True)))]
+    off_diagonal = [np.array([False])]
+    for condition in cls.conditions(layout):
+        tests, is_off_diagonal = condition_rows(condition, layout)
+        rows.append(tests)
+        off_diagonal.append(is_off_diagonal)
+    return sparse.vstack(rows, "csr"), np.flatnonzero(np.concatenate(off_diagonal) & (not real))
 
 
 def condition_rows(condition: Condition, layout: Layout) -> tuple[Any, Array]:

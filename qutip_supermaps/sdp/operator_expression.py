@@ -26,11 +26,23 @@ IMAGINARY_SHARE = 1e-3
 NEARLY_REAL = 1e-8
 
 
+class Watcher:
+    """Stands in for a variable, and is shown how each expression for PICOS depends on it."""
+
+    def see(self, slopes: Any) -> None:
+        """``slopes`` is the sparse map from its coordinates to the expression."""
+        raise NotImplementedError
+
+
 class ChoiExpression(Wired):
     """An operator on named wires that is affine in PICOS variables.
 
     It can be linked with constants, added, scaled and traced like a :class:`Choi`.
     :attr:`expression` hands it to PICOS.
+
+    Comparing it with another, with a :class:`Choi` on the same wires or with 0 gives a PICOS
+    constraint: ``==``, and ``>>`` and ``<<`` for the semidefinite order. Without open wires it is a
+    number, and takes ``>=`` and ``<=`` too.
     """
 
     __array_ufunc__ = None
@@ -49,6 +61,8 @@ class ChoiExpression(Wired):
         size = size_of(self._wires)
         order = np.arange(size**2).reshape(size, size).T.ravel()
         terms = {variable: sparse.csr_array(m)[order] for variable, m in self._terms.items()}
+        for watcher in [variable for variable in terms if isinstance(variable, Watcher)]:
+            watcher.see(terms.pop(watcher))
         constant = self._constant[order]
         numbers = np.concatenate([constant, *(m.data for m in terms.values())])
         imaginary, largest = np.abs(numbers.imag).max(), np.abs(numbers).max()
@@ -112,6 +126,61 @@ class ChoiExpression(Wired):
 
     def __rsub__(self, other: Any) -> "ChoiExpression":
         return -self + other
+
+    def __eq__(self, other: Any) -> Any:
+        # Lists and dictionaries compare their items with anything, and need a plain answer.
+        if not isinstance(other, Wired | Number) and not hasattr(other, "shape"):
+            return NotImplemented
+        return self._minus(other, "==") == 0
+
+    def __ne__(self, other: Any) -> Any:
+        if self.__eq__(other) is NotImplemented:
+            return NotImplemented
+        raise TypeError("`!=` gives no convex constraint. Compare a solved `.value` by `isclose`.")
+
+    __hash__ = Wired.__hash__
+
+    def __rshift__(self, other: Any) -> Any:
+        return self._hermitian_minus(other, ">>") >> 0
+
+    def __lshift__(self, other: Any) -> Any:
+        return self._hermitian_minus(other, "<<") << 0
+
+    __rlshift__, __rrshift__ = __rshift__, __lshift__
+
+    def __ge__(self, other: Any) -> Any:
+        return self._number_minus(other, ">=") >= 0
+
+    def __le__(self, other: Any) -> Any:
+        return self._number_minus(other, "<=") <= 0
+
+    def _minus(self, other: Any, sign: str) -> Any:
+        """The PICOS expression of the difference between the two sides of a comparison."""
+        is_number = size_of(self._wires) == 1
+        if is_number and isinstance(other, Number | picos.expressions.ComplexAffineExpression):
+            return self.expression - other
+        if isinstance(other, Choi | ChoiExpression):
+            return (self - other).expression
+        if isinstance(other, Number) and other == 0:
+            return self.expression
+        raise TypeError(
+            f"`{sign}` compares {self!r} with a Choi, another expression or 0, but got "
+            f"{type(other).__name__}. Pass a supermap's `.choi`, or name a matrix's wires with "
+            "`Choi`; for PICOS's own comparisons, use `.expression`."
+        )
+
+    def _hermitian_minus(self, other: Any, sign: str) -> Any:
+        if not (difference := self._minus(other, sign)).hermitian:
+            raise ValueError(f"The two sides of `{sign}` must differ by a Hermitian operator.")
+        return difference
+
+    def _number_minus(self, other: Any, sign: str) -> Any:
+        if size_of(self._wires) > 1:
+            raise TypeError(
+                f"`{sign}` compares numbers, but {self!r} has open wires. Use `{sign[0] * 2}` for "
+                "the semidefinite order."
+            )
+        return self._hermitian_minus(other, sign).real
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._signature()})"

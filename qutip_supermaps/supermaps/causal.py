@@ -1,7 +1,8 @@
-"""The causal classes, each stated once as linear conditions on the Choi operator."""
+"""What a causal class is, and the three that are linear conditions on the Choi operator."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from itertools import chain, combinations
 from typing import Any, Literal
 
@@ -65,6 +66,8 @@ class Condition:
 
 
 _CLASSES: dict[str, "CausalClass"] = {}
+#: Public classes that need a solver. Like all public names, they are loaded when first asked for.
+_LOADED_ON_DEMAND = "ClassicalControl", "QuantumControl"
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,9 +95,22 @@ class CausalClass:
             raise ValueError(
                 f"`circuit` must be 'parallel', 'sequential' or None, but got {self.circuit!r}."
             )
-        if _CLASSES.setdefault(self.name.lower(), self) is not self:
-            raise ValueError(f"`name` must be new, but there is a causal class {self.name!r}.")
-        _CLASSES.setdefault(self.name.lower()[:3], self)
+        register_class(self, self.name[:3])
+
+    @property
+    def _linear(self) -> "CausalClass":
+        """The class of all the linear conditions that the members meet."""
+        return self
+
+    @property
+    def _is_linear(self) -> bool:
+        """Whether those conditions are all that there is to it."""
+        return self._linear is self
+
+    @property
+    def _short_name(self) -> str:
+        """The name that messages suggest."""
+        return self.name.lower()
 
     @property
     def _circuit_class(self) -> "CausalClass | None":
@@ -102,7 +118,17 @@ class CausalClass:
         return None if self.circuit is None else _CLASSES[self.circuit]
 
     def conditions(self, layout: Layout) -> list[Condition]:
-        """The conditions that are not empty on these wires."""
+        """The conditions that are not empty on these wires.
+
+        ``ClassicalControl`` and ``QuantumControl`` raise a ``TypeError``, here and in
+        :meth:`project`, since a program built on their conditions would be that of ``General``.
+        """
+        if not self._is_linear:
+            raise TypeError(
+                f"{self} cannot be stated by linear conditions: it needs further positive "
+                "variables. Use `supermap_variable`, or the dense formulation with an "
+                "interior-point solver."
+            )
         stated = list(self.statement(layout))
         for condition in stated:
             if not isinstance(condition, Condition):
@@ -123,6 +149,10 @@ class CausalClass:
                 return f"{condition}, by {size:.3g} of its norm"
         return None
 
+    def _failure(self, chois: Sequence[Choi], layout: Layout, atol: float) -> str | None:
+        """The same for the operators of several outcomes."""
+        return self.failure(sum(chois[1:], chois[0]), layout, atol)
+
     def project(self, choi: Choi, layout: Layout) -> Array:
         """The matrix nearest to the operator's among those that meet the linear conditions."""
         matrix = choi._dense().copy()
@@ -141,14 +171,24 @@ class CausalClass:
         return causal_class, (self.name,)
 
 
+def register_class(cls: CausalClass, abbreviation: str) -> None:
+    """Have a class's name, and its abbreviation unless that is taken, stand for it."""
+    if _CLASSES.setdefault(cls.name.lower(), cls) is not cls:
+        raise ValueError(f"`name` must be new, but there is a causal class {cls.name!r}.")
+    _CLASSES.setdefault(abbreviation.lower(), cls)
+
+
 def causal_class(cls: "CausalClass | str") -> CausalClass:
     """The class itself, or the one with this name."""
     if isinstance(cls, CausalClass):
         return cls
+    if not isinstance(cls, str) or cls.lower() not in _CLASSES:
+        for name in _LOADED_ON_DEMAND:
+            getattr(import_module("..", __package__), name)
     try:
         return choice("cls", cls, _CLASSES)
     except (ValueError, TypeError) as error:
-        names = listed(dict.fromkeys(known.name.lower() for known in _CLASSES.values()))
+        names = listed(dict.fromkeys(known._short_name for known in _CLASSES.values()))
         raise type(error)(f"`cls` must be a causal class ({names}), but got cls={cls!r}.") from None
 
 

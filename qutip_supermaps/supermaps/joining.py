@@ -28,7 +28,7 @@ def loop_with(omega: Choi, layout: Layout, cls: CausalClass) -> float:
     if not (norm := np.linalg.norm(matrix)) or not _is_like_a_channel(process):
         return 0.0
     # What survives the projection, beyond the identity, tells two strategies apart.
-    varying = cls.project(Choi._of(layout._wires, matrix / norm), layout)
+    varying = cls._linear.project(Choi._of(layout._wires, matrix / norm), layout)
     varying -= np.trace(varying) / len(varying) * np.eye(len(varying))
     return float(np.linalg.norm(varying))
 

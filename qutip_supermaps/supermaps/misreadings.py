@@ -27,7 +27,7 @@ def misread_supermap(choi: Choi, layout: Layout, cls: CausalClass) -> str:
 
 def _miss(choi: Choi, layout: Layout, cls: CausalClass) -> float:
     """The distance from the operators that meet the conditions, relative to the nearest's norm."""
-    projected = cls.project(choi, layout)
+    projected = cls._linear.project(choi, layout)
     return float(np.linalg.norm(projected - choi._dense()) / np.linalg.norm(projected))
 
 

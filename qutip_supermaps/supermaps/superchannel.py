@@ -30,6 +30,10 @@ class Supermap(Caller):
     def _total(self) -> Choi:
         raise NotImplementedError
 
+    def _operators(self) -> list[Choi]:
+        """The operator of each outcome."""
+        return [self._total()]
+
     @property
     def slots(self) -> list[tuple[str, str]]:
         """For each slot, the wire into the call and the wire back."""
@@ -37,12 +41,13 @@ class Supermap(Caller):
 
     def violation(self, cls: CausalClass | str, *, atol: float = 1e-5) -> str | None:
         """Which condition of a causal class fails, where, and by how much; ``None`` if none."""
-        return causal_class(cls).failure(self._total(), self._layout, tolerance("atol", atol))
+        return causal_class(cls)._failure(self._operators(), self._layout, tolerance("atol", atol))
 
     def belongs_to(self, cls: CausalClass | str, *, atol: float = 1e-5) -> bool:
         """Whether the conditions of a causal class hold, relative to the operator's norm.
 
-        ``Sequential`` means sequential in the order of the slots.
+        ``Sequential`` means sequential in the order of the slots. For ``ClassicalControl`` and
+        ``QuantumControl`` this searches for the circuit, or for a witness that there is none.
         """
         return self.violation(cls, atol=atol) is None
 
@@ -180,6 +185,9 @@ class Superinstrument(Supermap, Mapping[Hashable, Choi]):
         first, *rest = self._chois.values()
         return sum(rest, first)
 
+    def _operators(self) -> list[Choi]:
+        return list(self._chois.values())
+
     def superchannel(self) -> Superchannel:
         """The sum over the outcomes."""
         return Superchannel._of(self._total(), self.slots)
@@ -221,7 +229,7 @@ def repaired(chois: Mapping[Hashable, Choi], slots: Slots, cls: CausalClass) -> 
     """A solver's answer, made valid to rounding: projected, then mixed with a little noise."""
     rough = Superinstrument._of(chois, slots)
     total, layout = rough._total(), rough._layout
-    correction = (cls.project(total, layout) - total._dense()) / len(rough)
+    correction = (cls._linear.project(total, layout) - total._dense()) / len(rough)
     matrices = {outcome: choi._dense() + correction for outcome, choi in rough.items()}
     matrices = {outcome: (matrix + matrix.conj().T) / 2 for outcome, matrix in matrices.items()}
     noise = 1 / (layout.size(list(layout.outputs)) * len(rough))

@@ -10,12 +10,14 @@ from ..limits import check_size
 from ..operators.choi import Choi, doubt_about, raw_map
 from ..operators.misreadings import doubting
 from ..operators.wires import size_of
-from .causal import CausalClass, Sequential, causal_class
-from .comb import Comb
-from .layout import Layout, Slots
-from .misreadings import misread_supermap
+from ..supermaps.causal import CausalClass, Sequential, causal_class
+from ..supermaps.comb import Comb
+from ..supermaps.layout import Layout, Slots
+from ..supermaps.misreadings import misread_supermap
+from ..supermaps.superchannel import Superchannel, Superinstrument, repaired, require_choi
+from .classes import cone_for
+from .distance import nearest_in_cone
 from .projection import nearest_positive
-from .superchannel import Superchannel, Superinstrument, repaired, require_choi
 
 #: The share of the trace that noise in the data can explain.
 TRACE_NOISE = 0.2
@@ -93,7 +95,10 @@ def _nearest(
         doubt = misread_supermap(given._total(), layout, cls)
     with doubting(doubt or _wrong_trace(given._total())):
         matrices = np.array([choi._dense() for choi in given.values()])
-        positive = nearest_positive(matrices, lambda matrix: _excess(matrix, layout, cls))
+        if cls._is_linear:
+            positive = nearest_positive(matrices, lambda matrix: _excess(matrix, layout, cls))
+        else:
+            positive = nearest_in_cone(matrices, cone_for(cls, given._operators(), layout))
     parts = {a: Choi._of(layout._wires, C + 0j) for a, C in zip(given, positive, strict=True)}
     return repaired(parts, given.slots, cls)
 

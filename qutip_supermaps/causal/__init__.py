@@ -1,0 +1,1 @@
+"""Classical and quantum control of causal order, robustness, and the nearest supermap."""

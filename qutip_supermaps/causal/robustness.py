@@ -1,0 +1,156 @@
+"""How much noise a supermap can take before it falls into a causal class, and the witness."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, choice
+from ..errors import AccuracyWarning, SolverError, outside_package
+from ..operators.choi import Choi
+from ..operators.linking import link
+from ..operators.qobjs import INPUT_TOLERANCE
+from ..operators.wires import Wires, arranged, size_of
+from ..sdp.conic import TOLERANCE
+from ..sdp.solving import WORST_TOLERATED
+from ..supermaps.causal import CausalClass, General, causal_class
+from ..supermaps.layout import Layout
+from ..supermaps.superchannel import Superchannel, Superinstrument
+from .classes import ClassicalControl, mixing_of, sees_outcomes
+
+#: The distance of the bounds at which the search ends.
+AIM = 1e-7
+
+
+@dataclass(frozen=True)
+class Robustness:
+    """The answer of :func:`causal_robustness`.
+
+    Attributes
+    ----------
+    value : float
+        The least weight r of noise for which supermap + r · noise is a multiple of a member of the
+        class. The witness proves that no less will do.
+    upper : float
+        A weight that was shown to be enough. It is within 1e-6 of ``value``, or there is a warning.
+    witness : Choi, or a mapping from outcomes to them
+        Its link with the supermap is −``value``, with a member of the class at least 0, and with
+        the noise at most 1. For a superinstrument, sum the links over the outcomes.
+    causal_class : CausalClass
+    noise : str
+        ``"white"`` or ``"any"``.
+    """
+
+    value: float
+    upper: float
+    witness: Any = field(compare=False)
+    causal_class: CausalClass
+    noise: str
+
+    def __repr__(self) -> str:
+        return (
+            f"Robustness against {self.causal_class}, for {self.noise} noise: {self.value:.6f}\n"
+            f"  in [{self.value:.9f}, {self.upper:.9f}]"
+        )
+
+
+def causal_robustness(
+    supermap: Superchannel | Superinstrument,
+    cls: CausalClass | str = ClassicalControl,
+    noise: str = "white",
+) -> Robustness:
+    """The least noise that brings a supermap into a causal class, with a witness.
+
+    It is 0 for a member. The witness is checked by the eigenvalues of its decomposition, so it
+    holds to rounding however accurate the search was.
+
+    Parameters
+    ----------
+    supermap : Superchannel, Comb or Superinstrument
+    cls : CausalClass or str
+        With the default, a positive value says that the supermap is causally nonseparable.
+    noise : {"white", "any"}
+        The supermap that puts out maximally mixed states and even odds (random robustness), or
+        whichever valid one does the most harm (generalised robustness).
+
+    Returns
+    -------
+    Robustness
+        With ``value`` and ``witness``.
+
+    Raises
+    ------
+    ValueError
+        If the supermap is not valid, or if no white noise is enough, as for one that fails a
+        linear condition of ``Parallel`` or ``Sequential``.
+    SizeLimitError
+        If the class has too many operators or unknowns on these wires.
+    SolverError
+        If the bounds stay more than 1e-4 apart. From 1e-6 on there is an :class:`AccuracyWarning`.
+
+    Examples
+    --------
+    >>> switch = qs.quantum_switch()
+    >>> round(qs.causal_robustness(switch, qs.QuantumControl).value, 6)
+    0.0
+    """
+    cls, any_noise = causal_class(cls), choice("noise", noise, {"white": False, "any": True})
+    chois = _checked_operators(supermap)
+    if not any_noise and (failure := supermap.violation(cls._linear, atol=INPUT_TOLERANCE)):
+        raise ValueError(
+            f"No amount of white noise brings `supermap` into {cls}: {failure}. Use noise='any'."
+        )
+    layout = supermap._layout
+    mixing = mixing_of(cls, list(chois.values()), layout, any_noise)
+    for found in mixing.estimates():
+        if found.upper - found.lower <= AIM:
+            break
+    _judge(found.lower, found.upper)
+
+    matrices = _within_span(mixing.outcomes.matrices(found.witness), mixing.layout)
+    parts = [_closing(matrix, mixing.layout._wires) for matrix in matrices]
+    if not sees_outcomes(cls):
+        parts = [link(parts[0], _closing(np.eye(size_of(layout.future)), layout.future))] * len(
+            chois
+        )
+    witness = dict(zip(chois, parts, strict=True))
+    value = max(0.0, -sum(complex(link(witness[a], chois[a])).real for a in chois))
+    given = witness if isinstance(supermap, Superinstrument) else parts[0]
+    return Robustness(value, max(value, found.upper), given, cls, noise.lower())
+
+
+def _checked_operators(supermap: Any) -> Mapping[Hashable, Choi]:
+    if not isinstance(supermap, Superchannel | Superinstrument):
+        raise TypeError(
+            "`supermap` must be a Superchannel, a Comb or a Superinstrument, but got "
+            f"{type(supermap).__name__}. Name an operator's slots with "
+            "`Superchannel(choi, slots)`, or take a protocol's `.superinstrument()`."
+        )
+    # Slots that were filled with maps that lose trace leave no valid supermap.
+    supermap._require(General, "valid supermap")
+    return supermap if isinstance(supermap, Superinstrument) else {0: supermap.choi}
+
+
+def _judge(lower: float, upper: float) -> None:
+    if (error := (upper - lower) / max(1, lower)) <= TOLERANCE:
+        return
+    message = f"The robustness is known to {error:.1e} only: between {lower:.8g} and {upper:.8g}."
+    if not error <= WORST_TOLERATED * TOLERANCE:
+        raise SolverError(message)
+    warnings.warn(message, AccuracyWarning, stacklevel=outside_package())
+
+
+def _within_span(matrices: Sequence[Array], layout: Layout) -> list[Array]:
+    """The witness without the terms that no valid supermap has, and that only errors would feel."""
+    mean = np.mean(matrices, axis=0)
+    excess = mean - General.project(Choi._of(layout._wires, mean), layout)
+    excess -= np.trace(excess) / len(excess) * np.eye(len(excess))
+    return [matrix - excess for matrix in matrices]
+
+
+def _closing(matrix: Array, wires: Wires) -> Choi:
+    """The operator whose link with a W on these wires is Tr[matrix · W]."""
+    ends = tuple(replace(wire, is_input=not wire.is_input) for wire in wires)
+    return Choi._of(ends, matrix.T + 0j)._reordered(arranged(ends))

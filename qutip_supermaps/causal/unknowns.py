@@ -1,0 +1,77 @@
+"""Circuits with control of causal order as PICOS variables."""
+
+import numpy as np
+from scipy import sparse
+
+from ..operators.choi import Choi
+from ..operators.wires import names_of
+from ..sdp.cones import unpacking
+from ..sdp.operator_expression import ChoiExpression
+from ..sdp.picos_internals import coordinates
+from ..sdp.unknowns import LinearUnknowns, Request, Unknowns
+from ..supermaps.causal import CausalClass, Sequential
+from ..supermaps.superchannel import Superinstrument
+from .cone import Cone
+from .orbits import averaged, orbits
+
+
+class FlowUnknowns(Unknowns):
+    """One variable for each part of a cone.
+
+    In a symmetric program the operators are not themselves in the class. They stand for their
+    means over the orders of the slots, which are, and which the program cannot tell from them.
+    """
+
+    def __init__(self, cls: CausalClass, request: Request, cone: Cone) -> None:
+        super().__init__(request)
+        self._cone, layout = cone, request.layout
+        supports = {}
+        for outcome, ending in zip(request.outcomes, cone.flow.endings, strict=True):
+            if outcome in request.forbidden:
+                # A sum of positive parts avoids a subspace only if each of them does.
+                Q = self._support(outcome)
+                supports |= {part: Q[layout._positions(names_of(part.wires))] for part in ending}
+
+        #: For each variable, the map from its coordinates to the cone's vector x.
+        self._placements = {}
+        for part, start in zip(cone.flow.parts, cone.blocks.starts, strict=True):
+            packing = unpacking(part.order, hermitian=not request.real).conj().T
+            place = sparse.eye_array(cone.blocks.size, packing.shape[0], k=-start, format="csr")
+            support = supports.get(part, sparse.eye_array(part.order, format="csr"))
+            for X, flattened in self._positive(support).items():
+                self._placements[X] = place @ (packing @ flattened).real
+
+        self.operators = {
+            outcome: ChoiExpression(layout._wires, self._on_variables(operator))
+            for outcome, operator in zip(request.outcomes, cone.outcomes, strict=True)
+        }
+        equations, _ = cone.normalised()
+        self._equate(cls, self._on_variables(equations), equations.shape[0])
+
+    def _on_variables(self, linear: sparse.csr_array) -> dict[object, sparse.csr_array]:
+        """A map on x, as one on each of the variables that it depends on."""
+        terms = {X: linear @ place for X, place in self._placements.items()}
+        return {X: term for X, term in terms.items() if term.nnz}
+
+    def repaired(self, weight: float) -> Superinstrument:
+        layout = self.request.layout
+        x = np.sum([place @ coordinates(X) for X, place in self._placements.items()], axis=0)
+        chois = (Choi._of(layout._wires, matrix) for matrix in self._cone.repaired(x / weight))
+        return Superinstrument._of(dict(zip(self.operators, chois, strict=True)), layout.slots)
+
+
+class ShuffledCombUnknowns(LinearUnknowns):
+    """Classical control in a symmetric program: a comb, which stands for its mean over the orders.
+
+    With one operator for each level, the flow's equations are those of a comb. A comb's own
+    conditions say the same without the further variables, and are solved three times as fast.
+    """
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(Sequential, request)
+
+    def repaired(self, weight: float) -> Superinstrument:
+        comb = super().repaired(weight)
+        labels = orbits(comb._wires, comb.slots)
+        chois = {a: Choi._of(comb._wires, averaged(C._dense(), labels)) for a, C in comb.items()}
+        return Superinstrument._of(chois, comb.slots)
