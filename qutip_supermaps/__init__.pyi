@@ -1,4 +1,5 @@
 from . import symmetry as symmetry
+from .applications.norms import diamond_norm as diamond_norm
 from .applications.petz import (
     PetzRecovery as PetzRecovery,
     petz_map as petz_map,
@@ -50,7 +51,6 @@ from .reports.plots.circuit import plot_circuit as plot_circuit
 from .reports.plots.merit import plot_merit as plot_merit
 from .reports.plots.walk import plot_walk as plot_walk
 from .sdp.backend import ClarabelSolver as ClarabelSolver
-from .sdp.diamond import diamond_norm as diamond_norm
 from .sdp.operator_expression import ChoiExpression as ChoiExpression
 from .sdp.solving import solve as solve
 from .sdp.variables import (
@@ -74,11 +74,11 @@ from .supermaps.nearest import (
 from .supermaps.superchannel import Superchannel as Superchannel, Superinstrument as Superinstrument
 from .supermaps.switch import quantum_switch as quantum_switch
 from .sweeps import SweepError as SweepError, sweep as sweep
-from .tasks.ensembles import (
+from .tasks.discrimination import (
     ChannelDiscrimination as ChannelDiscrimination,
-    ChannelInversion as ChannelInversion,
-    Transformation as Transformation,
+    ProcessDiscrimination as ProcessDiscrimination,
 )
+from .tasks.haar import haar_average as haar_average
 from .tasks.isometry import (
     ErrorDetection as ErrorDetection,
     IsometryAdjointation as IsometryAdjointation,
@@ -86,9 +86,14 @@ from .tasks.isometry import (
     ProbabilisticIsometryInversion as ProbabilisticIsometryInversion,
 )
 from .tasks.noisy import NoiseProtection as NoiseProtection, NoisyInversion as NoisyInversion
+from .tasks.polynomial import HaarTransformation as HaarTransformation
 from .tasks.registry import available_tasks as available_tasks, register_task as register_task
 from .tasks.result import Result as Result
 from .tasks.task import Task as Task
+from .tasks.transformation import (
+    ChannelInversion as ChannelInversion,
+    Transformation as Transformation,
+)
 from .tasks.unitary import (
     UnitaryConjugation as UnitaryConjugation,
     UnitaryTransposition as UnitaryTransposition,

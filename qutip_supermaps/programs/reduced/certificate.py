@@ -12,7 +12,9 @@ import numpy as np
 from ...arguments import Array, integer
 from ...supermaps.causal import CausalClass, Parallel, Sequential
 from ...symmetry.young import Shape, children, parents, union, up, young_diagrams
-from ...walks.isometry import LAST_STEPS, Goal, IsometryStep
+from ...walks.catalogue import LAST_STEPS
+from ...walks.goal import Goal
+from ...walks.last_step import LastStep
 from ...walks.walk import Step, Walk
 from ..formulation import Arrays
 from . import verification as exact
@@ -102,7 +104,7 @@ class Certificate:
     __repr__ = __str__
 
 
-def certify(walk: Walk, step: IsometryStep, arrays: Arrays) -> Certificate:
+def certify(walk: Walk, step: LastStep, arrays: Arrays) -> Certificate:
     """Round a solution, and repair it until both of its halves are exactly feasible."""
     theta = min(max(_floor(arrays["theta"][0]), Fraction(0)), Fraction(1))
     worth = _bound(walk, step.goal, theta, arrays["worth"])
@@ -178,9 +180,6 @@ def _bound(walk: Walk, goal: Goal, theta: Fraction, rough: Array) -> Masses:
         for nu in young_diagrams(t + 1, depth=d):
             terms: list[tuple[Fraction, Sequence[Any]]] = []
             if t < n:
-                for lam in parents(nu):
-                    passing = (f[mu, union(mu, nu)] for mu in children(lam, d) if mu != nu)
-                    f[lam, nu] = max(f[lam, nu], *passing, Fraction(0))
                 worths = {child: f.get((nu, child), 1 - theta) for child in children(nu)}
                 terms = [(w * up(nu, child), exact.u(nu, child)) for child, w in worths.items()]
             elif rows := exact.exact_terms(goal.decode, nu, d):
@@ -190,6 +189,10 @@ def _bound(walk: Walk, goal: Goal, theta: Fraction, rough: Array) -> Masses:
                 terms += exact.fidelity_terms(goal.decode, theta, nu, d)
             for delta in _lifts(f, nu, terms):
                 _lift(f, nu, delta)
+            # The passes come second. A lift on top of them would let errors grow exponentially.
+            for lam in parents(nu) if t < n else ():
+                passing = (f[mu, union(mu, nu)] for mu in children(lam, d) if mu != nu)
+                f[lam, nu] = max(f[lam, nu], *passing, Fraction(0))
     return f
 
 
