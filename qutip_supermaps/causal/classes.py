@@ -1,6 +1,6 @@
 """The classes of circuits with classical and with quantum control of causal order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..arguments import Array
@@ -84,12 +84,19 @@ def sees_outcomes(cls: CausalClass) -> bool:
     return not (isinstance(cls, ControlledOrder) and cls.coherent)
 
 
+def weight_of(chois: Iterable[Choi]) -> float:
+    """The trace of the outcomes' operators, as a multiple of a supermap's."""
+    return sum(choi._trace().real / size_of(choi._side(True)) for choi in chois)
+
+
 def mixing_of(cls: CausalClass, chois: Sequence[Choi], layout: Layout, any_noise: bool) -> Mixing:
     """The program for the noise that brings these outcomes' operators into a class."""
     if not sees_outcomes(cls):
         first, *rest = (choi.trace_out(*names_of(layout.future)) for choi in chois)
         chois, layout = [sum(rest, first)], Layout(first._wires, layout.slots)
     cone = cone_for(cls, chois, layout)
+    weight = weight_of(chois)
+    chois = [choi / weight for choi in chois]
     # What the data miss of the linear conditions, no noise could make up for.
     span, total = General if any_noise else cls._linear, sum(chois[1:], chois[0])
     correction: Array = (span.project(total, layout) - total._dense()) / len(chois)

@@ -3,22 +3,24 @@
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from ..arguments import Array, choice
 from ..errors import AccuracyWarning, SolverError, outside_package
+from ..limits import check_array
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.qobjs import INPUT_TOLERANCE
-from ..operators.wires import Wires, arranged, size_of
+from ..operators.wires import Wires, arranged, names_of, size_of
 from ..sdp.conic import TOLERANCE
 from ..sdp.solving import WORST_TOLERATED
 from ..supermaps.causal import CausalClass, General, causal_class
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
-from .classes import ClassicalControl, mixing_of, sees_outcomes
+from .classes import ClassicalControl, mixing_of, sees_outcomes, weight_of
 
 #: The distance of the bounds at which the search ends.
 AIM = 1e-7
@@ -111,14 +113,16 @@ def causal_robustness(
 
     matrices = _within_span(mixing.outcomes.matrices(found.witness), mixing.layout)
     parts = [_closing(matrix, mixing.layout._wires) for matrix in matrices]
-    if not sees_outcomes(cls):
-        parts = [link(parts[0], _closing(np.eye(size_of(layout.future)), layout.future))] * len(
-            chois
-        )
-    witness = dict(zip(chois, parts, strict=True))
-    value = max(0.0, -sum(complex(link(witness[a], chois[a])).real for a in chois))
-    given = witness if isinstance(supermap, Superinstrument) else parts[0]
-    return Robustness(value, max(value, found.upper), given, cls, noise.lower())
+    # If the class sees only the sum of the outcomes, without the future, one part serves them all.
+    unseen = () if sees_outcomes(cls) else layout.future
+    seen = {a: choi.trace_out(*names_of(unseen)) for a, choi in chois.items()}
+    by_outcome = dict(zip(chois, cycle(parts)))
+    value = max(0.0, -sum(complex(link(by_outcome[a], seen[a])).real for a in chois))
+    witness = dict(zip(chois, cycle([_ignoring(unseen, part) for part in parts])))
+    # The search was for the weight 1, which valid data have only to a tolerance.
+    upper = max(value, found.upper * weight_of(seen.values()))
+    given = witness if isinstance(supermap, Superinstrument) else witness[0]
+    return Robustness(value, upper, given, cls, noise.lower())
 
 
 def _checked_operators(supermap: Any) -> Mapping[Hashable, Choi]:
@@ -154,3 +158,10 @@ def _closing(matrix: Array, wires: Wires) -> Choi:
     """The operator whose link with a W on these wires is Tr[matrix · W]."""
     ends = tuple(replace(wire, is_input=not wire.is_input) for wire in wires)
     return Choi._of(ends, matrix.T + 0j)._reordered(arranged(ends))
+
+
+def _ignoring(future: Wires, witness: Choi) -> Choi:
+    """The witness, with these wires of the supermap discarded."""
+    wires = (*(replace(wire, is_input=True) for wire in future), *witness._wires)
+    check_array(size_of(wires) ** 2, "The witness")
+    return Choi._of(wires, np.kron(np.eye(size_of(future)), witness._dense()))

@@ -12,6 +12,7 @@ from ..sdp.unknowns import LinearUnknowns, Request, Unknowns
 from ..supermaps.causal import CausalClass, Sequential
 from ..supermaps.superchannel import Superinstrument
 from .cone import Cone
+from .flow import Part
 from .orbits import averaged, orbits
 
 
@@ -25,7 +26,7 @@ class FlowUnknowns(Unknowns):
     def __init__(self, cls: CausalClass, request: Request, cone: Cone) -> None:
         super().__init__(request)
         self._cone, layout = cone, request.layout
-        supports = {}
+        supports: dict[Part, sparse.csr_array] = {}
         for outcome, ending in zip(request.outcomes, cone.flow.endings, strict=True):
             if outcome in request.forbidden:
                 # A sum of positive parts avoids a subspace only if each of them does.

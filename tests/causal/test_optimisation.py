@@ -110,6 +110,32 @@ def test_known_values(task, values):
         assert task.evaluate(protocol) == pytest.approx(value, abs=1e-6)
 
 
+@pytest.mark.parametrize("cls", BOTH)
+def test_labels_and_the_worst_case(cls):
+    channels = [random_kraus(2, 2, seed) for seed in range(3)]
+    task = qs.ChannelDiscrimination(channels, n=2, labels=[0, 0, 1], worst_case=True)
+    result = task.optimize(cls)
+    assert slot_symmetry.treats_slots_alike(dense_statement(task))
+    assert task.optimize("seq").value - 1e-6 < result.value < task.optimize("gen").value + 1e-6
+    assert task.evaluate(result.protocol()) == pytest.approx(result.value, abs=1e-6)
+
+
+@pytest.mark.parametrize("cls", BOTH)
+def test_processes_whose_steps_differ(cls):
+    def steps(seed):
+        first = qs.Choi.from_channel(random_kraus(2, 2, seed), "P", "I")
+        second = qs.Choi.from_channel(random_kraus(2, 2, seed + 1), "O", "F")
+        return qs.Comb(qs.link(first, second), [("I", "O")])
+
+    task = qs.ProcessDiscrimination([steps(1), steps(3)])
+    result = task.optimize(cls)
+    assert not slot_symmetry.treats_slots_alike(dense_statement(task))
+    assert task.optimize("seq").value - 1e-6 < result.value < task.optimize("gen").value + 1e-6
+    assert task.evaluate(result.protocol()) == pytest.approx(result.value, abs=1e-6)
+    with pytest.raises(ValueError, match="cannot be joined"):
+        qs.ProcessDiscrimination([random_comb([2] * 4, seed) for seed in (1, 5)]).optimize(cls)
+
+
 @pytest.mark.slow
 def test_three_calls():
     task = processes.damping_or_flip(3)
@@ -172,7 +198,7 @@ def test_what_is_forbidden_in_one_slot_only(cls):
 
 @pytest.mark.parametrize("cls", BOTH)
 def test_other_formulations_refuse(cls):
-    for name in "reduced", "blocks", "blocks-dual":
+    for name in "reduced", "blocks", "blocks-dual", "span":
         with pytest.raises(ValueError, match="`formulation` must be one of 'dense'"):
             qs.IsometryInversion(d=2, n=2).optimize(cls, formulation=name)
 

@@ -135,6 +135,12 @@ def test_measured_data_of_the_switch():
     assert -1e-8 < least_on("qc-cc", found.witness, W) < 1e-6
 
 
+def test_a_trace_that_is_slightly_off_keeps_the_bounds_together():
+    ocb = processes.ocb()
+    found = qs.causal_robustness(qs.Superchannel(1.0001 * ocb.choi, ocb.slots))
+    assert [found.value, found.upper] == pytest.approx([1.0001 * (np.sqrt(2) - 1)] * 2, abs=1e-7)
+
+
 def test_bad_arguments():
     ocb, comb = processes.ocb(), random_comb([2, 2, 3, 1], seed=1)
     assert qs.causal_robustness(comb, qs.Sequential).value == 0
