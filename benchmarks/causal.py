@@ -1,7 +1,7 @@
 """Classical and quantum control of order: ``python benchmarks/causal.py [section ...]``.
 
 Each case runs in a process of its own, so that its peak memory is its own. The section ``larger``
-runs only if it is named.
+takes minutes, and runs only if it is named.
 """
 
 import json
@@ -50,9 +50,10 @@ def show(label: str, *case: Any, against: float | None = None) -> float:
     if done.returncode:
         print(f"  {label:<48}{(done.stderr.strip().splitlines() or ['killed'])[-1][:110]}")
         return np.nan
-    value, seconds, megabytes = json.loads(done.stdout)
+    value, seconds, cpu, megabytes = json.loads(done.stdout)
     ratio = f"  {seconds / against:.2g} times sequential" if against else ""
-    print(f"  {label:<48}{value:.7f} {seconds:8.2f} s {megabytes:6.0f} MB{ratio}", flush=True)
+    cost = f"{seconds:7.2f} s ({cpu:6.2f} s of CPU) {megabytes:5.0f} MB"
+    print(f"  {label:<48}{value:.7f} {cost}{ratio}", flush=True)
     return seconds
 
 
@@ -101,10 +102,10 @@ def larger() -> None:
 def main(arguments: list[str]) -> None:
     if arguments[:1] == ["--case"]:
         name, *parameters = json.loads(arguments[1])
-        run, start = globals()[name](*parameters), time.perf_counter()
-        value, seconds = run().value, time.perf_counter() - start
-        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(json.dumps([value, seconds, kilobytes / 1024]))
+        run = globals()[name](*parameters)
+        start, cpu = time.perf_counter(), time.process_time()
+        figures = [run().value, time.perf_counter() - start, time.process_time() - cpu]
+        print(json.dumps([*figures, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
         return
     for name in arguments or ["discrimination", "switch", "tasks"]:
         print(globals()[name].__doc__)

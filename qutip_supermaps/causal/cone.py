@@ -84,7 +84,9 @@ class Cone:
 
     def repaired(self, x: Array) -> list[Array]:
         """The outcomes' matrices, valid to rounding: projected, then mixed with a little noise."""
-        x = Plane(*self.normalised()).nearest(x)
+        plane = Plane(*self.normalised())
+        # The second projection removes what the first one's regularisation has left.
+        x = plane.nearest(plane.nearest(x))
         x = x + self.lack(x) * self.white
         size = size_of(self.layout._wires)
         return [

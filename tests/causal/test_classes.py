@@ -13,6 +13,7 @@ import qutip as qt
 from helpers import gaussian, random_comb
 
 import qutip_supermaps as qs
+from qutip_supermaps.causal.classes import cone_for
 
 BOTH = [qs.ClassicalControl, qs.QuantumControl]
 
@@ -139,6 +140,15 @@ def test_the_nearest_member(cls, outcomes):
     problem += C.constraints
     reached = sum(np.vdot(way[a], nearest[a].full()).real for a in data)
     assert qs.solve(problem).value == pytest.approx(reached, abs=1e-6)
+
+
+@pytest.mark.parametrize("cls", BOTH)
+def test_a_rough_solution_is_repaired_into_the_class(cls):
+    rng, W = np.random.default_rng(3), processes.rotated(processes.classical_switch(), seed=1)
+    cone = cone_for(cls, [W.choi], W._layout)
+    [matrix] = cone.repaired(cone.white + rng.normal(size=len(cone.white)))
+    repaired = qs.Superchannel(qs.Choi(matrix, W.inputs, W.outputs), W.slots)
+    assert processes.is_exactly_valid(repaired) and repaired.belongs_to(cls, atol=1e-8)
 
 
 def test_a_member_is_its_own_nearest():
