@@ -6,6 +6,9 @@ from .applications.petz import (
     petz_recovery as petz_recovery,
 )
 from .applications.programmable import ProgrammableMeasurement as ProgrammableMeasurement
+from .causal.classes import ClassicalControl as ClassicalControl, QuantumControl as QuantumControl
+from .causal.nearest import nearest_channel as nearest_channel, nearest_supermap as nearest_supermap
+from .causal.robustness import Robustness as Robustness, causal_robustness as causal_robustness
 from .circuits.noise import (
     memory_dephasing as memory_dephasing,
     memory_depolarizing as memory_depolarizing,
@@ -72,10 +75,6 @@ from .supermaps.causal import (
 )
 from .supermaps.comb import Comb as Comb
 from .supermaps.layout import Layout as Layout
-from .supermaps.nearest import (
-    nearest_channel as nearest_channel,
-    nearest_supermap as nearest_supermap,
-)
 from .supermaps.superchannel import Superchannel as Superchannel, Superinstrument as Superinstrument
 from .supermaps.switch import quantum_switch as quantum_switch
 from .sweeps import SweepError as SweepError, sweep as sweep

@@ -121,7 +121,10 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve")
         command.add_argument("--tolerance", type=float, help="the distance of the bounds to reach")
         command.add_argument(
-            "--class", dest="cls", help="parallel, sequential (the default) or general", **repeated
+            "--class",
+            dest="cls",
+            help="parallel, sequential (the default), qc-cc, qc-qc or general",
+            **repeated,
         )
     many.add_argument("--map", default="serial", help="serial, parallel, loky or mpi")
     many.add_argument("--num-cpus", type=int, help="the number of worker processes")

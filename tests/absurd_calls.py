@@ -262,6 +262,10 @@ TEMPLATES = [
     "qs.rand_isometry(d=N, D=N)",
     "qs.rand_isometry(d=2, D=[N, N])",
     "qs.quantum_switch(d=N)",
+    "qs.quantum_switch(d=1, slots=N)",
+    "qs.causal_robustness(qs.quantum_switch(d=4))",
+    "qs.ChannelDiscrimination([X, Z], n=N).optimize(qs.ClassicalControl)",
+    "qs.IsometryInversion(d=1, D=1, n=N).optimize(qs.QuantumControl)",
     "comb(eye(S))",
     "comb.fill({0: eye(S)})",
     "comb.teeth(cutoff=N)",
@@ -337,7 +341,7 @@ WITHOUT_A_SIZE = {
         available_tasks register_task symmetry ClarabelSolver""",
     "other calls give it, and its methods are called on what they give": """Certificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform
-        PaperTables SupermapVariable TableEntry Task""",
+        PaperTables Robustness SupermapVariable TableEntry Task""",
     "it takes only objects that already fit": """Superchannel Superinstrument nearest_supermap
         save plot_circuit plot_merit plot_walk""",
     "its sizes are in a file, and the tests of storage forge those": "load",

@@ -16,15 +16,12 @@ from scipy.sparse.linalg import splu
 
 from ..arguments import Array
 from ..sdp.cones import Cones
+from ..sdp.splitting.anderson import Anderson
 
 #: Added to the diagonal of A Aᵀ, so that equations may repeat one another.
 REGULARISATION = 1e-11
 #: The steps between two iterates that are handed out, and the most in all.
 ROUND, MOST_STEPS = 25, 20_000
-#: The steps that Anderson's extrapolation remembers, and the damping of its least squares.
-MEMORY, DAMPING = 20, 1e-10
-#: An extrapolated point is dropped if its residual is this many times that of the point before.
-SETBACK = 2.0
 #: The penalty is changed if it is off by more than this factor, and then by at most the second.
 IMBALANCE, MOST_CHANGE = 2.0, 10.0
 
@@ -120,15 +117,10 @@ def iterates(plane: Plane, blocks: Blocks, cost: Array) -> Iterator[Iterate]:
 
     v = plane.nearest(np.zeros(len(cost)))
     x, move = step(v)
-    past, review = _Anderson(len(v)), ROUND
+    past, review = Anderson(len(v)), ROUND
     for count in range(1, MOST_STEPS + 1):
-        trial = past.extrapolated(v, move)
-        found = step(trial)
-        if np.linalg.norm(found[1]) > SETBACK * np.linalg.norm(move):
-            past, trial = _Anderson(len(v)), v + move
-            found = step(trial)
-        past.remember(trial - v, found[1] - move)
-        v, (x, move) = trial, found
+        v = past.next(v, move)
+        x, move = step(v)
         if count % ROUND == 0:
             z = penalty * (x - v)
             yield Iterate(x, z, float(np.linalg.norm(move) / np.linalg.norm(v)))
@@ -138,7 +130,8 @@ def iterates(plane: Plane, blocks: Blocks, cost: Array) -> Iterator[Iterate]:
             if not 1 / IMBALANCE < change < IMBALANCE:
                 change = np.clip(change, 1 / MOST_CHANGE, MOST_CHANGE)
                 penalty *= change
-                v, past = x + (v - x) / change, _Anderson(len(v))
+                v = x + (v - x) / change
+                past.forget()
                 x, move = step(v)
 
 
@@ -147,27 +140,3 @@ def _imbalance(plane: Plane, x: Array, move: Array) -> float:
     across = plane.nearest(x) - x
     primal, dual = np.linalg.norm(across), np.linalg.norm(move - across)
     return float(np.sqrt(primal / dual)) if dual > 0 else 1.0
-
-
-class _Anderson:
-    """Anderson's extrapolation of v → v + move, from the last few steps."""
-
-    def __init__(self, size: int) -> None:
-        self._changes, self._images = np.empty((2, MEMORY, size))
-        self._gram, self._count = np.zeros((MEMORY, MEMORY)), 0
-
-    def remember(self, step: Array, change: Array) -> None:
-        """After this step, the move differed by ``change``."""
-        row, self._count = self._count % MEMORY, self._count + 1
-        self._changes[row], self._images[row] = change, step + change
-        known = min(self._count, MEMORY)
-        self._gram[row, :known] = self._gram[:known, row] = self._changes[:known] @ change
-
-    def extrapolated(self, v: Array, move: Array) -> Array:
-        known = min(self._count, MEMORY)
-        gram = self._gram[:known, :known]
-        if not np.trace(gram) > 0:
-            return v + move
-        damped = gram + DAMPING * np.trace(gram) * np.eye(known)
-        weights = np.linalg.solve(damped, self._changes[:known] @ move)
-        return v + move - weights @ self._images[:known]

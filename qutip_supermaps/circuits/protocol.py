@@ -47,7 +47,7 @@ class Protocol(ABC):
     """
 
     _layout: Layout
-    #: The least of the three classes that the protocol's form puts it in.
+    #: The least class that the protocol's form puts it in.
     causal_class: CausalClass
 
     @staticmethod
@@ -62,7 +62,8 @@ class Protocol(ABC):
             One without outcomes gets the outcome ``"S"``. A comb that was made from teeth keeps
             those and their memory; any other gets isometric teeth.
         cls : CausalClass or str, optional
-            The class to run it in. By default, the least one that it belongs to.
+            The class to run it in. By default, the least of ``Parallel``, ``Sequential`` and
+            ``General`` that it belongs to.
 
         Examples
         --------

@@ -17,6 +17,7 @@ from scipy import sparse
 from ..arguments import Array, integer
 from ..circuits.branches import BlockBranch, Branch, SparseBranch, Term, View
 from ..circuits.circuit import Circuit
+from ..circuits.controlled import ControlledProtocol
 from ..circuits.covariant import CovariantCircuit
 from ..circuits.noise import MemoryNoise, NoiseStage
 from ..circuits.operation import Operation
@@ -295,6 +296,9 @@ RECORDS = {
             "lower", "upper", "d", "n", "goal", "causal_class", "strategy", "theta", "worth"
         ),
         Certificate,
+    ),
+    "controlled-protocol": Record(
+        ControlledProtocol, _attributes("_superinstrument", "causal_class"), ControlledProtocol
     ),
     "general-protocol": Record(
         IndefiniteProtocol, _attributes("_superinstrument"), IndefiniteProtocol

@@ -79,7 +79,7 @@ class Result(Generic[Q]):
         return dict(self._swept)
 
     def protocol(self, memory: str = "full") -> Protocol:
-        """The optimal strategy: a circuit of explicit channels, unless its class is ``General``.
+        """The optimal strategy: a circuit of explicit channels, if its calls have a fixed order.
 
         Parameters
         ----------

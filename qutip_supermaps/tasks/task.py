@@ -67,7 +67,8 @@ class Task(Question):
         Parameters
         ----------
         cls
-            ``Parallel``, ``Sequential`` or ``General``, or one of their names.
+            ``Parallel``, ``Sequential``, ``ClassicalControl``, ``QuantumControl`` or ``General``,
+            or one of their names.
         solver, time_limit, tolerance, progress_bar
             As for :func:`solve`. The solver may also be ``"splitting"``, for large dense programs.
             Where that alone fits, the default tolerance is 1e-4.

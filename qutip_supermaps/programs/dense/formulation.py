@@ -15,16 +15,17 @@ from ...sdp.solving import SPLITTING, is_splitting
 from ...sdp.splitting.costs import Sizes, check_operators
 from ...sdp.splitting.equalities import NORMAL_KINDS
 from ...sdp.splitting.solver import Splitting, wants_splitting
-from ...sdp.variables import SupermapVariable, check_unknowns
+from ...sdp.variables import check_unknowns
 from ...supermaps.causal import CausalClass
 from ...supermaps.superchannel import Superinstrument
 from ..formulation import Arrays, Formulation, Optimum, Options, Program, Strategy
 from .linear import operators_by_outcome, why_not_splitting
+from .slot_symmetry import variable_for
 from .statement import DenseDescription, Statement, checked_constraints, checked_objective
 
 
 class Dense(Formulation[DenseDescription]):
-    """It uses no symmetry, and so serves any task and any causal class."""
+    """It needs no symmetry, and so serves any task and any causal class."""
 
     name, takes = "dense", DenseDescription
 
@@ -36,7 +37,7 @@ class Dense(Formulation[DenseDescription]):
         return self._program(description.statement(), cls)
 
     def _program(self, task: Statement, cls: CausalClass) -> Program:
-        variable = SupermapVariable(cls, task.layout, task.outcomes, task.real, task.forbidden)
+        variable = variable_for(task, cls)
         task.warn_of_loops(cls)
         problem = picos.Problem(f"{cls} strategy")
         objective = checked_objective(task.objective(variable))
@@ -45,7 +46,7 @@ class Dense(Formulation[DenseDescription]):
             problem.add_constraint(constraint)
 
         def read(_: Any) -> Arrays:
-            return {"chois": np.array([variable[a].value.full() for a in task.outcomes])}
+            return {"chois": np.array(variable._solved())}
 
         return Program(problem, read)
 
