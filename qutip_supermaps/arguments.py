@@ -60,7 +60,7 @@ def within_range(what: str, value: float, low: float, high: float, tolerance: fl
     if not low - tolerance <= value <= high + tolerance:
         raise ValueError(
             f"{what} must lie in [{low:g}, {high:g}], but comes out as {value:.8g}. "
-            "The data that it was computed from are not valid."
+            "The data or the causal class that it was computed from are not valid."
         )
     return float(min(max(value, low), high))
 

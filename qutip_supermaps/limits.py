@@ -66,7 +66,7 @@ def check_size(limit: str, size: float, what: str) -> None:
     allowed = getattr(size_limits, limit)
     if size > allowed:
         raise SizeLimitError(
-            f"{what.replace('{}', _rounded(size))}, past the limit of {_rounded(allowed)}. "
+            f"{what.replace('{}', _rounded(size)).replace('at least more', 'more')}, past the limit of {_rounded(allowed)}. "
             f"To go ahead, raise `qutip_supermaps.size_limits.{limit}`."
         )
 

@@ -18,7 +18,7 @@ from .sdp.solving import SPLITTING, check_options
 from .sdp.splitting.solver import LARGE_TOLERANCE
 from .storage.files import fingerprint, load, save
 from .storage.parameters import parameter_fields
-from .supermaps.causal import CausalClass, causal_class
+from .supermaps.causal import CausalClass, General, Parallel, Sequential, causal_class
 from .tasks.parameters import combinations, phrase
 from .tasks.result import Result, finite
 from .tasks.snapshots import Snapshot
@@ -210,9 +210,18 @@ def _files(
             f"`path` must be a folder for the results, but {str(path)!r} is a file."
         )
     for point, parameters in zip(points, swept, strict=True):
-        files.append(folder / f"{fingerprint([*point, *options, *_names(parameters)])}.qsm")
+        name = fingerprint([*point, *options, *_names(parameters), *_own_conditions(*point)])
+        files.append(folder / f"{name}.qsm")
     folder.mkdir(parents=True, exist_ok=True)
     return files
+
+
+def _own_conditions(task: Task, cls: CausalClass) -> list[Any]:
+    """A user's class is saved by its name alone, and may have been edited since."""
+    if cls._linear in (Parallel, Sequential, General):
+        return []
+    conditions = cls.conditions(task._strategy_layout())
+    return [[list(names) for names in (*c.groups, c.traced)] for c in conditions]
 
 
 def _names(parameters: Mapping[str, Any]) -> list[str]:

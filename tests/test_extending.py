@@ -144,3 +144,12 @@ def test_a_stored_type(monkeypatch, tmp_path):
     monkeypatch.setitem(RECORDS, "condition", Record(qs.Condition, vars, qs.Condition))
     qs.save(condition := qs.Condition([["O"]], ["F"]), tmp_path / "own.qsm")
     assert qs.load(tmp_path / "own.qsm") == condition
+
+
+def test_a_class_may_be_edited_and_a_sweep_notices(tmp_path):
+    for base, expected in (qs.Parallel, 0.6545085), (qs.General, 0.8249150):
+        cls = qs.CausalClass("Edited", lambda layout, base=base: base.conditions(layout))
+        (result,) = qs.sweep([qs.IsometryInversion(d=2, D=2, n=2)], "edited", path=tmp_path)
+        assert result.causal_class is cls and result.value == pytest.approx(expected, abs=1e-6)
+    with pytest.raises(ValueError, match="must be new"):
+        qs.CausalClass("Parallel", cls.statement)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, TypeAlias
 
-from ..arguments import choice
+from ..arguments import choice, listed
 from ..errors import SizeLimitError
 from ..supermaps.causal import CausalClass, Parallel, Sequential
 from .blocks.formulation import Blocks, BlocksDual
@@ -23,9 +23,23 @@ def named(descriptions: Sequence[Any], cls: CausalClass, name: str) -> Choice:
     """The formulation of this name, with the description that it takes."""
     wanted = [f for f in FORMULATIONS if isinstance(name, str) and f.name == name.lower()]
     found = next(_offers(descriptions, cls, wanted), None)
-    return found or choice(
-        "formulation", name, {f.name: (f, d) for f, d in _offers(descriptions, cls, FORMULATIONS)}
-    )
+    if found:
+        return found
+    offered = {f.name: (f, d) for f, d in _offers(descriptions, cls, FORMULATIONS)}
+    try:
+        return choice("formulation", name, offered)
+    except ValueError as error:
+        reason = f" That one cannot state this task for {cls} strategies." * bool(wanted)
+        raise ValueError(f"{error}{reason}") from None
+
+
+def check_solver(name: str, solver: str | None) -> None:
+    """Refuse a solver that the formulation of this name cannot use."""
+    able = [formulation.name for formulation in FORMULATIONS if formulation.runs_on(solver)]
+    if str(name).lower() in {formulation.name for formulation in FORMULATIONS} - set(able):
+        raise ValueError(
+            f"solver={solver!r} needs the formulation {listed(able)}, and not {name!r}."
+        )
 
 
 def cheapest(descriptions: Sequence[Any], cls: CausalClass, options: Options) -> Choice:

@@ -173,9 +173,20 @@ class CausalClass:
 
 def register_class(cls: CausalClass, abbreviation: str) -> None:
     """Have a class's name, and its abbreviation unless that is taken, stand for it."""
-    if _CLASSES.setdefault(cls.name.lower(), cls) is not cls:
+    known = _CLASSES.setdefault(cls.name.lower(), cls)
+    # A notebook cell that runs again defines the same class anew.
+    if known is not cls and not _defined_alike(known.statement, cls.statement):
         raise ValueError(f"`name` must be new, but there is a causal class {cls.name!r}.")
+    _CLASSES.update({name: cls for name, other in _CLASSES.items() if other is known})
     _CLASSES.setdefault(abbreviation.lower(), cls)
+
+
+def _defined_alike(first: Any, second: Any) -> bool:
+    """Whether one is a later definition of the other function."""
+    places = [
+        (getattr(f, "__module__", 0), getattr(f, "__qualname__", id(f))) for f in (first, second)
+    ]
+    return places[0] == places[1] and not str(places[0][0]).startswith(str(__package__))
 
 
 def causal_class(cls: "CausalClass | str") -> CausalClass:

@@ -90,7 +90,7 @@ class HaarTransformation(TargetTask):
 
     def performance(self) -> Mapping[Hashable, Choi]:
         """The mean of U in all the slots, with the fidelity of its target."""
-        return {"S": self._operator()}
+        return {"S": self._fidelity_operator()}
 
     def _dimensions(self) -> tuple[int, int, int, int]:
         return self.d, self.d, self.targets.shape[2], self.targets.shape[1]

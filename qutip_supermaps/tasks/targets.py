@@ -1,6 +1,6 @@
 """What the tasks with a target isometry share: its fidelity, and whether it must be met exactly."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ from ..arguments import Array
 from ..limits import check_array
 from ..operators.choi import Choi
 from ..operators.wires import Wire, arranged, size_of
+from ..programs.span.endings import NOT_FORBIDDEN, warn_of_doubt
 from ..programs.span.ensemble import Calls, Ensemble, EnsembleDescription, Reward
+from ..supermaps.layout import Layout
 from .repeated import RepeatedCalls
 
 #: A dense operator is summed over so many hypotheses that their vectors have this many entries.
@@ -54,26 +56,43 @@ class TargetTask(RepeatedCalls):
         return [EnsembleDescription(self._ensemble)]
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
-        """With ``exact``, success never gives anything but the target."""
-        return {"S": self._operator(forbidden=True)} if self.exact else {}
-
-    def _operator(self, *, forbidden: bool = False) -> Choi:
-        """The sum of v v† over the hypotheses, for the reward or for what is forbidden."""
+        """With ``exact``, the projector on all that success must never give."""
+        if not self.exact:
+            return {}
         self._check_operators()
         ensemble = self._ensemble()
-        ends = (ensemble.forbidden if forbidden else ensemble.rewards)["S"].vectors
-        layout, ends = ensemble.layout, ends.reshape(len(ends), -1, ends.shape[-1])
-        size = size_of(layout._wires)
-        omega, batch = np.zeros((size, size), complex), max(1, BATCH_ENTRIES // size**2 * size)
-        for start in range(0, ensemble.size, batch):
-            own = slice(start, start + batch)
-            v = ends[own]
-            for call in reversed(ensemble.calls):
-                K = call.kraus[own].reshape(len(v), -1, call.kraus.shape[-1])
-                check_array(v.size * K[0].size, "The vectors of the performance operator")
-                v = np.einsum("xak,xbj->xabkj", K, v).reshape(len(v), K.shape[1] * v.shape[1], -1)
-            columns = v.swapaxes(0, 1).reshape(size, -1)
-            omega += columns @ columns.conj().T
-        names = [name for slot in layout.slots for name in slot] + ["F", "P"]
-        wires = tuple(Wire(w.name, w.factors, not w.is_input) for w in layout._named(names))
-        return Choi._of(wires, omega)._reordered(arranged(wires))
+        # Σ v v† would square the small singular values that nearly equal hypotheses leave.
+        factor = np.zeros((0, size_of(ensemble.layout._wires)))
+        for v in _vectors(ensemble, ensemble.forbidden["S"]):
+            factor = np.asarray(np.linalg.qr(np.vstack([factor, v.conj().T]), mode="r"))
+        left, weights, _ = np.linalg.svd(factor.conj().T, full_matrices=False)
+        shares = weights / max(weights[0], 1)
+        warn_of_doubt(shares)
+        return {"S": _sum_of_projectors(ensemble.layout, [left[:, shares > NOT_FORBIDDEN]])}
+
+    def _fidelity_operator(self) -> Choi:
+        self._check_operators()
+        ensemble = self._ensemble()
+        return _sum_of_projectors(ensemble.layout, _vectors(ensemble, ensemble.rewards["S"]))
+
+
+def _vectors(ensemble: Ensemble, reward: Reward) -> Iterator[Array]:
+    """The vectors v on (I₁ O₁ … Iₙ Oₙ, F, P) as columns, for some hypotheses at a time."""
+    ends = reward.vectors.reshape(ensemble.size, -1, reward.vectors.shape[-1])
+    size = size_of(ensemble.layout._wires)
+    batch = max(1, BATCH_ENTRIES // (size * ends.shape[2]))
+    for start in range(0, ensemble.size, batch):
+        v = ends[start : start + batch]
+        for call in reversed(ensemble.calls):
+            K = call.kraus[start : start + batch].reshape(len(v), -1, call.kraus.shape[-1])
+            check_array(v.size * K[0].size, "The vectors of the performance operator")
+            v = np.einsum("xak,xbj->xabkj", K, v).reshape(len(v), K.shape[1] * v.shape[1], -1)
+        yield v.swapaxes(0, 1).reshape(size, -1)
+
+
+def _sum_of_projectors(layout: Layout, batches: Iterable[Array]) -> Choi:
+    """Σ v v†, as an operator that closes the strategy's wires."""
+    names = [name for slot in layout.slots for name in slot] + ["F", "P"]
+    wires = tuple(Wire(w.name, w.factors, not w.is_input) for w in layout._named(names))
+    omega = sum((v @ v.conj().T for v in batches), np.zeros((), complex))
+    return Choi._of(wires, omega)._reordered(arranged(wires))

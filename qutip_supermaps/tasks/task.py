@@ -7,7 +7,7 @@ import numpy as np
 
 from ..circuits.protocol import Protocol
 from ..operators.qobjs import INPUT_TOLERANCE
-from ..programs.catalogue import cheapest, named
+from ..programs.catalogue import cheapest, check_solver, named
 from ..programs.dense.evaluation import evaluate
 from ..programs.formulation import Formulation, Options
 from ..sdp.conic import TOLERANCE
@@ -146,6 +146,8 @@ class Task(Question):
     ) -> tuple[Formulation[Any], Any]:
         self._check_class(cls)
         descriptions = descriptions_of(self)
+        if name is not None:
+            check_solver(name, options.solver)
         return (
             cheapest(descriptions, cls, options) if name is None else named(descriptions, cls, name)
         )

@@ -18,7 +18,9 @@ def why_not_splitting(task: Statement, cls: CausalClass) -> str | None:
     if cls not in NORMAL_KINDS:
         return f"it takes the classes {listed(NORMAL_KINDS)} only, and not {cls}"
     if task.performance is None:
-        return "the task has an `objective` or `constraints` of its own"
+        return (
+            "the task is not linear: it takes a worst case, or has an `objective` or `constraints`"
+        )
     if task.forbidden:
         return "the task has `forbidden()` events"
     return None

@@ -107,7 +107,7 @@ def _kernels(R: Array, ban: Reward, order: int) -> Iterator[tuple[Array, Array]]
     left, weights, _ = np.linalg.svd(adjoint(factor))
     sizes = np.linalg.norm(R.reshape(len(R), -1), axis=1) * np.abs(ban.vectors).max()
     shares = weights / np.maximum(weights[:, 0], sizes)[:, None]
-    _warn_of_doubt(shares)
+    warn_of_doubt(shares)
     ranks = np.sum(shares > NOT_FORBIDDEN, axis=1)
     for rank in np.unique(ranks[ranks < order]):
         nodes = np.flatnonzero(ranks == rank)
@@ -116,7 +116,8 @@ def _kernels(R: Array, ban: Reward, order: int) -> Iterator[tuple[Array, Array]]
         yield nodes, sparse_basis(kernel[0])[None] if is_large else kernel
 
 
-def _warn_of_doubt(shares: Array) -> None:
+def warn_of_doubt(shares: Array) -> None:
+    """Warn of forbidden directions that are so faint that they may be noise."""
     advice = "It comes from nearly equal hypotheses, or from noise in their Kraus operators."
     with_largest = np.append(shares, 1)
     warn_of_doubtful_rank(with_largest, NOT_FORBIDDEN, "The root of what is forbidden", advice)

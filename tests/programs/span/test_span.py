@@ -299,3 +299,20 @@ def test_stored_results_still_give_their_circuits():
     results = qs.load(Path(__file__).parents[2] / "data" / "span" / "results.qsm")
     values = [result.task.evaluate(result.protocol()) for result in results]
     assert values == pytest.approx([0.8788009, 0.8927659, 0.4, 1, (1 + np.sin(0.2)) / 2], abs=1e-7)
+
+
+@pytest.mark.parametrize("formulation", ["span", "dense"])
+def test_exactness_notices_hypotheses_that_are_nearly_equal(formulation):
+    def value(angle):
+        U = qt.gates.rz(angle)
+        task = qs.Transformation([(ONE, ONE), (U, U @ U)], n=1, exact=True)
+        return task.optimize("seq", formulation=formulation).value
+
+    assert value(1e-3) == pytest.approx(0.25, abs=1e-6)
+    with pytest.warns(qs.AccuracyWarning, match="nearly equal"):
+        assert value(1e-6) == pytest.approx(0.25, abs=1e-6)
+
+
+def test_splitting_is_refused():
+    with pytest.raises(ValueError, match="needs the formulation 'dense'"):
+        TASKS["sectors"].optimize("seq", "splitting", "span")

@@ -179,7 +179,7 @@ class Open(Random):
 @pytest.mark.parametrize(
     ("task", "cause"),
     [
-        (Constrained(), "`constraints` of its own"),
+        (Constrained(), "is not linear"),
         (qs.IsometryAdjointation(d=1, n=1), "`objective`"),
         (qs.ProbabilisticIsometryInversion(d=2, n=1), "forbidden"),
         (Skew(), "Hermitian"),
