@@ -65,8 +65,9 @@ def check_size(limit: str, size: float, what: str) -> None:
     """Refuse ``size`` if it is past the limit. ``what`` has a ``{}`` for the size."""
     allowed = getattr(size_limits, limit)
     if size > allowed:
+        stated = what.replace("{}", _rounded(size)).replace("at least more", "more")
         raise SizeLimitError(
-            f"{what.replace('{}', _rounded(size)).replace('at least more', 'more')}, past the limit of {_rounded(allowed)}. "
+            f"{stated}, past the limit of {_rounded(allowed)}. "
             f"To go ahead, raise `qutip_supermaps.size_limits.{limit}`."
         )
 
