@@ -19,11 +19,13 @@ from .teeth import Manifold, Shape, hermitian
 #: The number of past steps that estimate the curvature.
 HISTORY = 10
 #: The preconditioner is the inverse of Λ plus this share of its norm.
-DAMPING = 1e-3
+DAMPING = 3e-3
+#: It is worked out anew after so many steps.
+REFRESH = 4
 #: A step must gain this share of what its slope promises. It is shortened at most so often.
 SUFFICIENT_GAIN, SHORTENING, MOST_SHORTENINGS = 1e-4, 0.3, 12
-#: The climb ends once so many steps together have gained less than this share of the value.
-PATIENCE, STALLED = 20, 1e-8
+#: The most steps of one climb, and the number of steps over which its progress is judged.
+MOST_STEPS, PATIENCE = 500, 20
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class _Point:
     def __init__(self, chain: Chain, manifold: Manifold, vector: Array) -> None:
         self.manifold, self.vector = manifold, vector
         self.value, gradients = value_and_gradient(chain, manifold.teeth(vector))
-        pairs = zip(manifold.stacks(vector), manifold.stacks(manifold.vector(gradients)), strict=True)
+        pairs = zip(
+            manifold.stacks(vector), manifold.stacks(manifold.vector(gradients)), strict=True
+        )
         self.multipliers, parts = [], []
         for V, G in pairs:
             self.multipliers.append(hermitian(adjoint(V) @ G))
@@ -76,13 +80,16 @@ class _Preconditioner:
         return manifold.vector(parts)
 
 
-def climb(chain: Chain, teeth: Sequence[Array], steps: int, deadline: float) -> Climb:
-    """The teeth after at most so many steps uphill from the isometries nearest to these."""
+def climb(chain: Chain, teeth: Sequence[Array], stalled: float, deadline: float) -> Climb:
+    """Go uphill from the isometries nearest to these teeth.
+
+    It ends once its recent steps have together gained less than the share ``stalled`` of the value.
+    """
     manifold = Manifold([Shape(*tooth.shape) for tooth in teeth])
     point = _Point(chain, manifold, manifold.nearest(manifold.vector(teeth)))
     history = deque[tuple[Array, Array, float]](maxlen=HISTORY)
     values = deque([point.value], maxlen=PATIENCE)
-    for count in range(steps):
+    for count in range(MOST_STEPS):
         if time.perf_counter() >= deadline:
             break
         if count % REFRESH == 0:
@@ -97,17 +104,16 @@ def climb(chain: Chain, teeth: Sequence[Array], steps: int, deadline: float) -> 
         if (curvature := _dot(step, change)) > 0:
             history.append((step, change, curvature))
         point = better
-        if len(values) == PATIENCE and point.value - values[0] <= STALLED * abs(point.value):
+        if len(values) == PATIENCE and point.value - values[0] <= stalled * abs(point.value):
             break
         values.append(point.value)
     return Climb(point.value, manifold.teeth(manifold.nearest(point.vector)))
 
-REFRESH = 5
 
 def _direction(
     point: _Point, preconditioner: _Preconditioner, history: Sequence[tuple[Array, Array, float]]
 ) -> Array:
-    """The two loops of L-BFGS (Nocedal and Wright, Numerical Optimization, algorithm 7.4)."""
+    """The two loops of L-BFGS, around the preconditioner."""
     direction, weights = point.gradient.copy(), []
     for step, change, curvature in reversed(history):
         weights.append(_dot(step, direction) / curvature)

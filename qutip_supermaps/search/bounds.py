@@ -14,9 +14,14 @@ import picos
 
 from ..arguments import Array
 from ..errors import SolverError
-from ..programs.span.factors import adjoint, polar
+from ..operators.channels import sizes
+from ..operators.choi import Choi
+from ..operators.wires import size_of
+from ..programs.span.ensemble import Calls
+from ..programs.span.factors import adjoint, kraus_columns, polar
 from ..sdp.engines import ENGINES
 from ..sdp.solving import attempt
+from ..supermaps.comb import Comb
 
 #: Each step of a bound gives this much away, to cover its rounding errors.
 ROUNDING = 1e-13
@@ -32,7 +37,44 @@ SLOPES = np.linspace(0, 1, 21)
 MOST_ROUNDS, NEAR = 500, 1e-9
 
 
-def discrimination_bound(
+def bound_on_channels(
+    channels: Sequence[Choi],
+    n: int,
+    priors: Sequence[float],
+    labels: Sequence[Hashable],
+    deadline: float,
+) -> float | None:
+    """A bound on the chance of guessing a channel's label from n calls."""
+    return _guessing_bound([_kraus(channels)] * n, priors, labels, deadline)
+
+
+def bound_on_processes(
+    combs: Sequence[Comb], priors: Sequence[float], deadline: float
+) -> float | None:
+    """The same for one who holds the bath too, if that is alike in all the processes."""
+    if not all(comb._has_channel_teeth() for comb in combs):
+        return None
+    distinct, calls = dict[bytes, Array](), []
+    for step in zip(*(comb._calls() for comb in combs), strict=True):
+        shapes = {call.shape for call in step}
+        if len(shapes) > 1 or math.prod(step[0].shape) > LARGEST_CHOI:
+            return None
+        kraus = _kraus([call.choi for call in step])
+        calls.append(distinct.setdefault(repr(shapes).encode() + kraus.tobytes(), kraus))
+    return _guessing_bound(calls, priors, range(len(combs)), deadline)
+
+
+def _kraus(channels: Sequence[Choi]) -> Array:
+    """The Kraus operators of the nearest exact channels, indexed [channel, operator, out, in].
+
+    A fidelity near 1 is too sensitive for the tolerance within which inputs preserve the trace.
+    """
+    d, D = (size_of(channels[0]._side(is_input)) for is_input in (True, False))
+    columns = [polar(kraus_columns(c).reshape(d, -1)).reshape(d, D, -1) for c in channels]
+    return Calls.of(columns).kraus.transpose(0, 3, 2, 1)
+
+
+def _guessing_bound(
     calls: Sequence[Array], priors: Sequence[float], labels: Sequence[Hashable], deadline: float
 ) -> float | None:
     """A bound on the chance of guessing the label.
@@ -47,19 +89,16 @@ def discrimination_bound(
     possible = [x for x, prior in enumerate(priors) if prior > 0]
     rivals = {x: sum(priors[y] for y in possible if labels[y] != labels[x]) for x in possible}
     pairs = [(x, y) for x, y in combinations(possible, 2) if labels[x] != labels[y]]
-    distinct = {id(call): _trace_preserving(call) for call in calls}
+    distinct = {id(call): call for call in calls}
     error = 0.0
     for x, y in pairs:
         own = {key: _Overlap(kraus[x], kraus[y]) for key, kraus in distinct.items()}
-        c = _least_fidelity([own[id(call)] for call in calls], MOST_PROGRAMS // len(pairs), deadline)
+        c = _least_fidelity(
+            [own[id(call)] for call in calls], MOST_PROGRAMS // len(pairs), deadline
+        )
         a, b = (priors[x] * priors[y] / rivals[z] for z in (x, y))
         error += (a + b - math.sqrt((a - b) ** 2 + 4 * a * b * (1 - c**2))) / 2
     return min(1.0, 1 - error + ROUNDING)
-
-
-def _trace_preserving(kraus: Array) -> Array:
-    """The nearest exact channels. A fidelity near 1 is too sensitive for the inputs' tolerance."""
-    return polar(kraus.reshape(len(kraus), -1, kraus.shape[-1])).reshape(kraus.shape)
 
 
 def _least_fidelity(overlaps: Sequence["_Overlap"], programs: int, deadline: float) -> float:
@@ -119,11 +158,11 @@ class _Overlap:
             self._add(found[:-1].reshape(rows, columns), np.maximum(found[-1:].real, 0))
 
 
-def channel_bound(omega: Array, d: int, deadline: float) -> float:
+def _channel_bound(omega: Array, d: int, deadline: float) -> float:
     """A bound on Tr ΩC over the Choi matrices C of channels from dimension d, for Ω ⪰ 0.
 
     Any Hermitian Y gives Tr Y + d λmax(Ω − Y ⊗ 1), and Y = Tr_out ΩC is the best one at the best C.
-    The iteration of Reimpell and Werner (Phys. Rev. Lett. 94, 080501) approaches that.
+    The see-saw on a factor V of C, from V to the polar part of ΩV, approaches that.
     """
     size, bound = len(omega), math.inf
     factor = polar(np.eye(size).reshape(d, -1))
@@ -136,16 +175,31 @@ def channel_bound(omega: Array, d: int, deadline: float) -> float:
         if excess < NEAR or time.perf_counter() >= deadline:
             break
         factor = polar(gradient)
-    return min(1.0, float(bound) + size * ROUNDING)
+    return float(bound) + size * ROUNDING
 
 
-def recovery_bound(first: Array, last: Array, target: Array, deadline: float) -> float | None:
-    """A bound on the fidelity of (last ∘ any channel ∘ first) with a target isometry.
+def bound_on_protection(process: Comb, target: Array, deadline: float) -> float | None:
+    """The best fidelity of a control that holds the bath too, between the first and the last step.
 
-    ``first`` and ``last`` are Choi matrices, indexed [in, out, in, out].
+    A hierarchy is no system that could be held, so it has no such bound.
     """
-    d, middle = first.shape[:2]
-    if (size := middle * len(last)) > LARGEST_CHOI:
+    first, *_, last = process._calls()
+    d, middle = first.shape[1], first.shape[2] * first.shape[3]
+    size = middle * last.shape[0] * last.shape[1]
+    if not first.is_positive or size > LARGEST_CHOI:
         return None
-    omega = np.einsum("paPA,bfBF,fp,FP->abAB", first, last, target.conj(), target, optimize=True)
-    return channel_bound(omega.reshape(size, size) / d**2, middle, deadline)
+    before = first.choi._dense().reshape((d, middle) * 2)
+    after = last.choi._dense().reshape((size // middle, len(target)) * 2)
+    omega = np.einsum("paPA,bfBF,fp,FP->abAB", before, after, target.conj(), target, optimize=True)
+    return min(1.0, _channel_bound(omega.reshape(size, size) / d**2, middle, deadline))
+
+
+def bound_on_recovery(
+    channels: Sequence[Choi], priors: Sequence[float], deadline: float
+) -> float | None:
+    """The best mean fidelity of undoing a channel, for one who is told which it is."""
+    d, D = sizes(channels[0])
+    if d * D > LARGEST_CHOI or len(channels) > MOST_PROGRAMS:
+        return None
+    bounds = [_channel_bound(c.full(["out", "in"]) / d**2, D, deadline) for c in channels]
+    return min(1.0, float(np.dot(priors, bounds)))

@@ -46,16 +46,23 @@ class Chain:
         hypotheses, bond, reference = self.start.shape[:3]
         return [hypotheses * b * reference for b in (bond, *(s.shape[1] for s in self.steps))]
 
-    @property
-    def is_uniform(self) -> bool:
-        """Whether inner steps can be left out, and the others still fit together."""
-        return len({step.shape for step in self.steps[1:-1]}) == 1 and (
-            self.steps[1].shape[1] == self.steps[1].shape[4]
-        )
+    def bridged(self, first: int, channels: Sequence[Array]) -> "Chain":
+        """The shorter chain in which some teeth, from the index ``first`` on, are fixed.
 
-    def shortened(self, n: int, at: int) -> "Chain":
-        """The chain of n steps that lacks those from the index ``at`` on that are too many."""
-        return replace(self, steps=[*self.steps[:at], *self.steps[at - n :]])
+        They leave the memory alone, and apply these Kraus operators, indexed [operator, out, in],
+        to the wire. So they make one step together with the steps around them.
+        """
+        bridge, rest = self.steps[first - 1], first + len(channels)
+        for K, step in zip(channels, self.steps[first:rest], strict=True):
+            passed = np.einsum("roi,rOI,xbiIcjJ->xboOcjJ", K, K.conj(), bridge)
+            bridge = as_matrix(step) @ as_matrix(passed)
+            bridge = bridge.reshape(*step.shape[:4], *passed.shape[4:])
+        return replace(self, steps=[*self.steps[: first - 1], bridge, *self.steps[rest:]])
+
+
+def as_matrix(step: Array) -> Array:
+    """A step's superoperator under each hypothesis."""
+    return step.reshape(len(step), step.shape[1] * step.shape[2] ** 2, -1)
 
 
 def chain_of_ensemble(ensemble: Ensemble) -> Chain:

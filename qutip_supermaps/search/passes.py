@@ -12,28 +12,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arguments import Array
-from .chain import Chain
+from ..programs.span.factors import adjoint
+from .chain import Chain, as_matrix
 
 
 def value_and_gradient(chain: Chain, teeth: Sequence[Array]) -> tuple[float, list[Array]]:
     """The chain's value, and G for each tooth."""
-    hypotheses, _, _, past, _ = chain.start.shape
+    past = chain.start.shape[-1]
     steps, kraus = chain.steps, [V.reshape(len(V), -1, V.shape[3] * V.shape[4]) for V in teeth[:-1]]
     states = [np.moveaxis(chain.start, 3, 0).reshape(past, -1, past)]
     for K, step in zip(kraus, steps, strict=True):
-        matrix = step.reshape(hypotheses, step.shape[1] * step.shape[2] ** 2, -1)
-        state = _sandwich(K, _times(states[-1], K.conj().swapaxes(1, 2)))
-        states.append(_called(state, matrix, step.shape[4:6], step.shape[1:3]))
+        state = _sandwich(K, _times(states[-1], adjoint(K)))
+        states.append(_called(state, as_matrix(step), step.shape[4:6], step.shape[1:3]))
 
     last, effect = _last_tooth(chain.effects, teeth[-1], states.pop())
     gradients = [last]
     for K, step in zip(reversed(kraus), reversed(steps), strict=True):
-        matrix = step.reshape(hypotheses, step.shape[1] * step.shape[2] ** 2, -1)
-        effect = _called(effect, matrix.conj().swapaxes(1, 2), step.shape[1:3], step.shape[4:6])
+        effect = _called(effect, adjoint(as_matrix(step)), step.shape[1:3], step.shape[4:6])
         EV, state = _times(effect, K), states.pop()
         gradients.append(EV.reshape(-1, state[0].size) @ state.reshape(len(state), -1).conj().T)
-        effect = _sandwich(K.conj().swapaxes(1, 2), EV)
-    return np.vdot(teeth[-1], last).real, gradients[::-1]
+        effect = _sandwich(adjoint(K), EV)
+    return float(np.vdot(teeth[-1], last).real), gradients[::-1]
 
 
 def _times(operators: Array, kraus: Array) -> Array:
@@ -66,6 +65,6 @@ def _last_tooth(effects: Array, tooth: Array, state: Array) -> tuple[Array, Arra
     V = tooth.reshape(rank, outcomes, -1).swapaxes(0, 1)
     scores = np.tensordot(effects, state.conj(), (1, 1)).transpose(0, 2, 4, 1, 3)
     gradient = V @ scores.reshape(outcomes, future * size, -1)
-    choi = (V.conj().swapaxes(1, 2) @ V).reshape(outcomes, future, size, future, size)
+    choi = (adjoint(V) @ V).reshape(outcomes, future, size, future, size)
     effect = np.tensordot(effects, choi, ((0, 2, 3), (0, 1, 3)))
     return gradient.swapaxes(0, 1), np.ascontiguousarray(effect.swapaxes(0, 1))

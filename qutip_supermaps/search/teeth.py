@@ -15,9 +15,6 @@ from ..arguments import Array
 from ..programs.span.factors import adjoint, polar
 from .chain import Chain
 
-#: The Kraus operators of a tooth that keeps its dimension. With one, it could not shed entropy.
-RANK = 2
-
 
 class Shape(NamedTuple):
     rank: int
@@ -27,15 +24,18 @@ class Shape(NamedTuple):
     wire_in: int
 
 
-def shapes_of(chain: Chain, memory: int) -> list[Shape]:
-    """The teeth's shapes. No memory is larger than all the wires before it, which it purifies."""
+def shapes_of(chain: Chain, memory: int, rank: int) -> list[Shape]:
+    """The teeth's shapes, with ``rank`` Kraus operators for one that keeps its dimension.
+
+    No memory is larger than all the wires before it, which it purifies. And the best tooth is an
+    extremal channel, which has no more Kraus operators than its input has dimensions.
+    """
     *inner, (last_in, last_out) = chain.wires
     shapes, before = [], 1
     for wire_in, wire_out in inner:
         after = min(memory, before * wire_in * wire_out)
-        # The best channel is extremal, so it needs no more Kraus operators than its input has levels.
-        rank = min(RANK * -(-wire_in // wire_out), before * wire_in)
-        shapes.append(Shape(rank, after, wire_out, before, wire_in))
+        own = min(rank * math.ceil(wire_in / wire_out), before * wire_in)
+        shapes.append(Shape(own, after, wire_out, before, wire_in))
         before = after
     return [*shapes, Shape(before * last_in, len(chain.effects), last_out, before, last_in)]
 

@@ -7,23 +7,36 @@ from typing import Any
 import numpy as np
 
 from ..arguments import boolean, integer
-from ..limits import bounded_power
-from ..operators.channels import as_channel, sizes
+from ..circuits.circuit import Circuit
+from ..limits import bounded_power, check_array
+from ..operators.channels import as_channel, read_isometry, sizes
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.qobjs import INPUT_TOLERANCE
 from ..operators.wires import Dimension, arranged, make_wires, names_of, size_of
+from ..programs.span.ensemble import Calls, Ensemble, Reward
 from ..sdp.variables import check_unknowns
+from ..search.bounds import bound_on_protection, bound_on_recovery
+from ..search.chain import Chain, chain_of_ensemble, chain_of_protection
+from ..search.circuit import check_hierarchy, controlled
 from ..supermaps.causal import CausalClass, Sequential
 from ..supermaps.comb import Comb
 from ..supermaps.joining import loop_with
 from ..supermaps.layout import Layout
+from ..symmetry.quadrature import haar_quadrature, quadrature_size
 from . import haar
 from .attributes import derived, set_fields
-from .ensembles import as_isometry, fidelity_operator
+from .ensembles import as_isometry, fidelity_operator, kraus_of
+from .isometry import IsometryInversion
 from .question import described
 from .registry import register_task
 from .repeated import RepeatedCalls
+from .searching import (
+    chain_of_task_operators,
+    prefers_operators,
+    value_by_hypotheses,
+    value_by_operators,
+)
 from .strategies import Fitted
 from .task import Task
 
@@ -69,6 +82,47 @@ class NoisyInversion(RepeatedCalls):
     def _choi_dimension(self) -> int:
         # The average is taken before the noise, which may shrink the dimension.
         return bounded_power(self.d * max(sizes(self.noise)), self.n + 1)
+
+    def _quadrature_size(self) -> int:
+        return quadrature_size(sizes(self.noise)[0], self.n + 1)
+
+    def _ensemble(self) -> Ensemble:
+        """Finitely many encodings, whose mean is exactly the Haar average."""
+        layout, count, noise = (
+            self._strategy_layout(),
+            self._quadrature_size(),
+            kraus_of(self.noise),
+        )
+        check_array(count * noise.size, "The points of the Haar average")
+        unitaries, weights = haar_quadrature(len(noise), self.n + 1)
+        clean = unitaries[:, :, : self.d].swapaxes(1, 2)
+        noisy = np.tensordot(clean, noise, 1)
+        given = noisy if self.noisy_input else clean[..., None]
+        vectors = np.sqrt(weights).reshape(-1, 1, 1, 1, 1) / self.d * given[:, None]
+        calls = [Calls(noisy[:, None, :, None])] * self.n
+        return Ensemble(layout, ["S"], count, calls, {"S": Reward(np.arange(count), vectors)})
+
+    def _chain(self) -> Chain:
+        if prefers_operators(self, self._quadrature_size()):
+            return chain_of_task_operators(self)
+        return chain_of_ensemble(self._ensemble())
+
+    def _bound(self, deadline: float) -> float:
+        # A strategy for clean calls could add the noise itself.
+        D = sizes(self.noise)[0]
+        clean = IsometryInversion(d=self.d, D=D, n=self.n).optimize(Sequential).certify()
+        bound = min(1.0, np.nextafter(float(clean.upper), np.inf))
+        if self.noisy_input and self.d == D:
+            # Even one who is told the unitary has to undo the noise on the input.
+            bound = min(bound, bound_on_recovery([self.noise], [1.0], deadline) or 1.0)
+        return float(bound)
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        if not isinstance(strategy.strategy, Circuit):
+            return None
+        if prefers_operators(self, self._quadrature_size()):
+            return value_by_operators(self, strategy)
+        return value_by_hypotheses(self._ensemble(), strategy)
 
 
 @register_task("protection")
@@ -165,7 +219,21 @@ class NoiseProtection(Task):
                 "Use `Sequential` or `Parallel`."
             )
 
+    def _chain(self) -> Chain:
+        return chain_of_protection(self.process, read_isometry(self.target, "target"))
+
+    def _bound(self, deadline: float) -> float | None:
+        return bound_on_protection(self.process, read_isometry(self.target, "target"), deadline)
+
+    def _check_found(self, circuit: Circuit) -> None:
+        check_hierarchy(self.process, circuit)
+
     def _by_running(self, strategy: Fitted) -> float | None:
+        if isinstance(circuit := strategy.strategy, Circuit) and circuit.causal_class is Sequential:
+            target = self.target.full(["in", "out"])
+            return (
+                np.vdot(target, controlled(self.process, circuit)).real / sizes(self.target)[0] ** 2
+            )
         if not isinstance(strategy.strategy, Comb):
             return None
         layout = self.process._layout
