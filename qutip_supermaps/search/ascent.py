@@ -1,6 +1,6 @@
 """Climbing to a local maximum over all the teeth at once, by Riemannian L-BFGS.
 
-SciPy's L-BFGS takes neither a manifold nor a preconditioner, and the latter saves most of the steps.
+SciPy's L-BFGS takes neither a manifold nor a preconditioner, which saves most of the steps.
 """
 
 import time
@@ -17,7 +17,7 @@ from .passes import value_and_gradient
 from .teeth import Manifold, Shape, hermitian
 
 #: The number of past steps that estimate the curvature.
-HISTORY = 10
+HISTORY = 6
 #: The preconditioner is the inverse of Λ plus this share of its norm.
 DAMPING = 3e-3
 #: It is worked out anew after so many steps.
@@ -25,7 +25,7 @@ REFRESH = 4
 #: A step must gain this share of what its slope promises. It is shortened at most so often.
 SUFFICIENT_GAIN, SHORTENING, MOST_SHORTENINGS = 1e-4, 0.3, 12
 #: The most steps of one climb, and the number of steps over which its progress is judged.
-MOST_STEPS, PATIENCE = 500, 20
+MOST_STEPS, PATIENCE = 400, 20
 
 
 @dataclass(frozen=True)

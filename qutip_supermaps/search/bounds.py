@@ -31,8 +31,8 @@ MOST_PAIRS, LARGEST_CHOI = 2000, 256
 MOST_PROGRAMS, MOST_KRAUS = 100, 9
 #: The step of the next program for the same two channels is later by this share.
 SPACING = 0.1
-#: The slopes μ that are tried without a program.
-SLOPES = np.linspace(0, 1, 21)
+#: The slopes μ that are tried without a program. At c = 1 the best one may be infinite.
+SLOPES = np.append(np.linspace(0, 2, 41), np.geomspace(2, 1e6, 20))
 #: The best channel is sought for so many rounds, or until its bound is this near.
 MOST_ROUNDS, NEAR = 500, 1e-9
 
@@ -129,11 +129,12 @@ class _Overlap:
         self._add(polar(np.trace(self._products, axis1=2, axis2=3)).conj(), SLOPES)
 
     def after(self, c: float) -> float:
-        return max(0.0, max(mu * c - loss for mu, loss in self._lines) - ROUNDING)
+        return max(mu * c - loss for mu, loss in self._lines)
 
     def _add(self, w: Array, slopes: Array) -> None:
         M = np.tensordot(w / max(1, np.linalg.norm(w, 2)), self._products)
         losses = np.linalg.norm(M - np.multiply.outer(slopes, np.eye(len(M))), 2, axis=(1, 2))
+        losses += (1 + slopes) * ROUNDING
         self._lines += zip(slopes.tolist(), losses.tolist(), strict=True)
 
     def tighten_at(self, c: float) -> None:

@@ -58,14 +58,16 @@ def controlled(process: Comb, circuit: Circuit) -> Array:
 
 
 def _states(process: Comb, circuit: Circuit) -> Iterator[State]:
-    """The state after each step. The circuit surrounds the steps, or has one tooth between each two."""
+    """The state after each step. The circuit surrounds the steps, or lies between them."""
     calls = process._calls()
-    operations: list[Operation | None] = [*circuit._operations]
+    state: State = Vectors.entangled(1)
+    operations = list(circuit._operations)
     if circuit.n < len(calls):
-        operations = [None, *operations, *circuit._endings.values()]
-    state: State = Vectors.entangled(size_of(process._layout.past) if circuit.n < len(calls) else 1)
+        operations += circuit._endings.values()
+        state = Vectors.entangled(size_of(process._layout.past)).call(calls.pop(0), (1, 1))
+        yield state
     for operation, call in zip(operations, calls, strict=True):
-        state = (state.operate(operation) if operation else state).call(call, (1, 1))
+        state = state.operate(operation).call(call, (1, 1))
         yield state
 
 

@@ -31,6 +31,8 @@ STALLED, STALLED_WHEN_LONG, FULL_CLIMBS = 1e-7, 2e-5, 2
 SHORT = 8
 #: A value this near to the bound ends the search.
 AT_THE_BOUND = 1e-7
+#: The copies of the teeth that a climb holds beside its history.
+WORKING_COPIES = 10
 
 
 class Search:
@@ -125,10 +127,10 @@ def _noise(shape: Shape, rng: np.random.Generator) -> Array:
 
 
 def _check_size(chain: Chain, shapes: Sequence[Shape]) -> None:
-    """A climb keeps a state for each tooth, and two copies of the teeth for each step it recalls."""
+    """A climb keeps a state for each tooth, and copies of the teeth for its history."""
     sides = [max(s.memory_in * s.wire_in, s.memory_out * s.wire_out) for s in shapes[:-1]]
     states = [width * side**2 for width, side in zip(chain.widths, sides, strict=False)]
     products = max((s.rank * state for s, state in zip(shapes, states, strict=False)), default=0)
     teeth, last = sum(map(math.prod, shapes)), shapes[-1]
-    entries = sum(states) + products + 3 * HISTORY * teeth + math.prod(last) * last.wire_out
+    entries = sum(states) + products + (2 * HISTORY + WORKING_COPIES) * teeth + math.prod(last) * last.wire_out
     check_array(entries, "The states and the teeth of a search with this `memory`")
