@@ -30,6 +30,7 @@ PRELUDE = """
 import numpy as np, qutip as qt, qutip_supermaps as qs
 sym = qs.symmetry
 X, Z, ket = qt.sigmax(), qt.sigmaz(), qt.basis(2, 0)
+leak = [np.diag([1, 0.6]), np.array([[0, 0.8], [0, 0]])]
 driven = [Z, [X, lambda t: np.cos(t)]]
 gate = qs.Choi.from_channel(X, "A", "B")
 task = qs.IsometryInversion(d=2, D=2, n=1)
@@ -61,11 +62,15 @@ TASKS = {
         for name in ("Transposition", "Conjugation")
         for sizes in UNITARY_SIZES
     ],
-    ("dense",): [
-        "qs.ChannelDiscrimination([X, Z], n=N)",
+    ("span", "dense", None): [
+        "qs.ChannelDiscrimination([X, Z], n=M)",
         "qs.ChannelDiscrimination([np.eye(1)], n=M)",
-        "qs.ChannelInversion([X, Z], n=N)",
-        "qs.Transformation([(X, Z)], n=N)",
+        "qs.ChannelDiscrimination([leak, X], n=N, worst_case=True)",
+        "qs.ChannelInversion([X, Z], n=M)",
+        "qs.Transformation([(X, Z)], n=M, exact=True)",
+        "qs.Transformation.haar(qt.Qobj.dag, d=2, n=N)",
+    ],
+    ("dense",): [
         "qs.NoisyInversion(X, d=2, n=N)",
         "qs.NoisyInversion(X, d=N, n=1)",
     ],
@@ -122,6 +127,14 @@ TEMPLATES = [
     "task.score(circuit(X), eye(S))",
     "qs.ChannelDiscrimination([eye(S)], n=1)",
     "qs.NoiseProtection(qs.process_tensor(Z, range(N))).control()",
+    "qs.Transformation.haar(qt.Qobj.dag, d=N, n=1)",
+    "qs.Transformation.haar(qt.Qobj.dag, d=2, n=1, degree=N)",
+    "qs.HaarTransformation(d=N, n=1, degree=N, exact=0, charges=[1], unitaries=[], targets=[])",
+    "qs.haar_average(d=N, wires=[('A', 'B')])",
+    "qs.haar_average(d=2, D=N, wires=[('A', 'B')])",
+    "qs.ProcessDiscrimination([qs.process_tensor(Z, range(N))] * 2).optimize('parallel')",
+    "qs.ProcessDiscrimination([qs.process_tensor(Z, range(N))] * 2).optimize('general')",
+    "qs.ProcessDiscrimination([qs.process_tensor(Z, range(N), [0.3 * X, Z])]).problem('seq')",
     "qs.NoiseProtection(comb, target=eye(S))",
     "qs.sweep([qs.IsometryInversion(d=2, D=N, n=1)], 'parallel', progress_bar=False)",
     "qs.sweep([task], 'parallel', num_cpus=N, progress_bar=False)",
@@ -146,6 +159,8 @@ TEMPLATES = [
         )
     ),
     "qs.IsometryInversion(d=M, n=1).protocol().discard_output()",
+    "qs.IsometryInversion(d=2, D=[N] * 10**5, n=1).protocol()",
+    "wide(S).protocol()(qt.Qobj(np.eye(S, 2)))",
     "wide(M).protocol().with_memory_noise(lambda size: [eye(2)])",
     "qs.memory_dephasing(N)",
     "qs.memory_depolarizing(N)",
@@ -159,6 +174,9 @@ TEMPLATES = [
     "qs.Walk.parallel(2, N, {(N,): 1}).fidelity",
     "qs.Walk.parallel(N, 2, {(2,): 1}).fidelity",
     "qs.Walk.sequential(N, []).fidelity",
+    "qs.paper_tables(N)",
+    "qs.paper_tables(range(1, N))",
+    "qs.sweep(qs.ErrorDetection, 'parallel', over={'d': range(1, N), 'n': range(9 * N)})",
     "qs.to_csv([wide(N)])",
     "qs.to_latex([wide(N)])",
     "qs.to_latex([result], digits=N)",
@@ -317,7 +335,7 @@ WITHOUT_A_SIZE = {
         available_tasks register_task symmetry ClarabelSolver""",
     "other calls give it, and its methods are called on what they give": """Certificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform
-        SupermapVariable Task""",
+        PaperTables SupermapVariable TableEntry Task""",
     "it takes only objects that already fit": """Superchannel Superinstrument nearest_supermap
         save plot_circuit plot_merit plot_walk""",
     "its sizes are in a file, and the tests of storage forge those": "load",
