@@ -132,5 +132,10 @@ def _check_size(chain: Chain, shapes: Sequence[Shape]) -> None:
     states = [width * side**2 for width, side in zip(chain.widths, sides, strict=False)]
     products = max((s.rank * state for s, state in zip(shapes, states, strict=False)), default=0)
     teeth, last = sum(map(math.prod, shapes)), shapes[-1]
-    entries = sum(states) + products + (2 * HISTORY + WORKING_COPIES) * teeth + math.prod(last) * last.wire_out
+    entries = (
+        sum(states)
+        + products
+        + (2 * HISTORY + WORKING_COPIES) * teeth
+        + math.prod(last) * last.wire_out
+    )
     check_array(entries, "The states and the teeth of a search with this `memory`")

@@ -1,23 +1,22 @@
 """A strategy that a search has found."""
 
 import html
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import MAX_PREC, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING, Any, Generic
-
-import numpy as np
 
 from ..arguments import Array
 from ..circuits.protocol import Protocol
 from ..search.circuit import circuit_of_teeth, comb_of_teeth
 from ..supermaps.comb import Comb
-from .result import Q, _AsSolved, column_of
+from .parameters import cells, clashes, columns, phrase
+from .result import COLUMNS, VALUE_PLACES, Q, _AsSolved
 
 #: The keys of a summary, beside the task's parameters. None of an optimum's numbers is among them.
 DESIGN_COLUMNS = "task", "class", "memory", "reached", "bound", "seed", "timed_out", "seconds"
-#: The decimals that are printed.
-DECIMALS = 6
+#: The decimal places that running a long circuit leaves of a value.
+MOST_PLACES = 12
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,15 @@ class Design(Generic[Q]):
     timed_out: bool
     seconds: float
     _teeth: Sequence[Array] = field(repr=False, compare=False)
+    _swept: tuple[tuple[str, Any], ...] = field(default=(), repr=False, compare=False, kw_only=True)
 
     if not TYPE_CHECKING:
         task = _AsSolved()
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The keywords that a :func:`sweep` with ``over`` made the task from; otherwise empty."""
+        return dict(self._swept)
 
     def protocol(self) -> Protocol:
         """The circuit that reaches :attr:`value`.
@@ -92,32 +97,31 @@ class Design(Generic[Q]):
         -------
         dict
             The value has the key ``"reached"``, so that it is not taken for an optimum's
-            ``"value"``. A parameter of the task that is named like another key gets the prefix
-            ``task.``.
+            ``"value"``. A field or parameter that is named like another key gets the prefix
+            ``task.`` or ``sweep.``.
         """
-        parameters = {
-            column_of(name, DESIGN_COLUMNS): x.item() if isinstance(x, np.generic) else x
-            for name, x in self.task._parameters().items()
-        }
+        fields, swept = self.task._parameters(), cells(self.parameters)
         return {
             "task": self.task.name,
-            **parameters,
+            **columns(fields, swept, {*COLUMNS, *DESIGN_COLUMNS}, clashes(fields, swept)),
             "class": "sequential",
             "memory": self.memory,
             "reached": self.value,
             **{key: getattr(self, key) for key in DESIGN_COLUMNS[4:]},
         }
 
+    def _texts(self, places: int) -> tuple[str, str]:
+        """The value, rounded towards the worse, and the bound, rounded up or else empty."""
+        value = _rounded(self.value, places, ROUND_FLOOR if self.task.maximize else ROUND_CEILING)
+        return value, "" if self.bound is None else _rounded(self.bound, places, ROUND_CEILING)
+
     def __repr__(self) -> str:
-        bound = "no bound is known"
-        if self.bound is not None:
-            rounded_up = math.ceil(self.bound * 10**DECIMALS) / 10**DECIMALS
-            bound = f"no sequential strategy beats {rounded_up:.{DECIMALS}f}"
-        count = len(self.values)
+        (value, bound), count = self._texts(VALUE_PLACES), len(self.values)
+        point = f"{self.task!r}{phrase(self.parameters, self.task._parameters())}"
+        beside = f"no sequential strategy beats {bound}" if bound else "no bound is known"
         return (
-            f"{self.task!r}, memory {self.memory}: a search reached the "
-            f"{self.task.figure_of_merit} {self.value:.{DECIMALS}f}\n"
-            f"  not a proven optimum; {bound}\n"
+            f"{point}, memory {self.memory}: a search reached {self.task.figure_of_merit} {value}\n"
+            f"  not a proven optimum; {beside}\n"
             f"  best of {count} start{'s' * (count != 1)}, seed {self.seed}, {self.seconds:.3g} s"
             + ", cut short by the time limit"
             * self.timed_out
@@ -125,3 +129,9 @@ class Design(Generic[Q]):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def _rounded(number: float, places: int, direction: str) -> str:
+    """Rounding errors are dropped first, lest 1 − 1e-16 be shown as 0.999999."""
+    unit = Decimal(1).scaleb(-min(places, MOST_PLACES))
+    return f"{Decimal(f'{number:.{MOST_PLACES}f}').quantize(unit, direction, Context(MAX_PREC)):f}"

@@ -52,7 +52,7 @@ def search(
     memory, restarts = integer("memory", memory, 1), integer("restarts", restarts, 1)
     check_size("steps", restarts, "The search has {} restarts")
     check_options(None, time_limit)
-    seed, seconds = _whole_seed(seed), math.inf if time_limit is None else float(time_limit)
+    seed, seconds = whole_seed(seed), math.inf if time_limit is None else float(time_limit)
     task._check_class(Sequential)
     is_authored, sign = not task._is_customised(), 1 if task.maximize else -1
     searching = Search((task._chain() if is_authored else None) or _chain_of(task), memory)
@@ -83,7 +83,7 @@ def search(
     )
 
 
-def _whole_seed(seed: Any) -> int:
+def whole_seed(seed: Any) -> int:
     """An integer that a design can keep, also for ``None`` or a generator."""
     if isinstance(seed, Integral):
         return integer("seed", seed, 0)

@@ -1,0 +1,47 @@
+"""A design from a file: its teeth must be a circuit for its task, within its memory."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arguments import Array, boolean, integer, real
+from ..operators.wires import size_of
+from ..tasks.design import Design
+from ..tasks.task import Task
+from .claims import require
+from .parameters import read_parameters
+
+#: How far a stored tooth may be from an isometry.
+ISOMETRIC = 1e-9
+
+
+def read_design(teeth: Sequence[Array], **fields: Any) -> Design[Any]:
+    swept = read_parameters(fields.pop("parameters", {}), fields.pop("not_finite", []))
+    design = Design(**fields, _teeth=tuple(teeth), _swept=swept)
+    require(isinstance(design.task, Task), "a design has no task")
+    for name, least in ("memory", 1), ("seed", 0):
+        integer(name, fields[name], least)
+    for number in design.value, design.seconds, *design.values:
+        real("value", number)
+    boolean("timed_out", design.timed_out)
+    require(design.bound is None or design.value <= design.bound, "a design beats its bound")
+    _check_teeth(design)
+    return design
+
+
+def _check_teeth(design: Design[Any]) -> None:
+    layout, teeth, before = design.task._strategy_layout(), design._teeth, 1
+    inputs = [size_of(layout.past), *(wire.size for wire in layout.back)]
+    outputs = [*(wire.size for wire in layout.into), size_of(layout.future)]
+    require(len(teeth) == len(inputs), "a design lacks a tooth, or has one too many")
+    for tooth, wire_in, wire_out in zip(teeth, inputs, outputs, strict=True):
+        fits = isinstance(tooth, np.ndarray) and tooth.shape[2:] == (wire_out, before, wire_in)
+        require(fits and before <= design.memory, "a design's teeth do not fit its task and memory")
+        V = tooth.reshape(-1, before * wire_in)
+        require(
+            len(V) >= V.shape[1] and np.abs(V.conj().T @ V - np.eye(V.shape[1])).max() < ISOMETRIC,
+            "a design's tooth is no isometry",
+        )
+        before = tooth.shape[1]
+    require(before == len(design.task.outcomes), "a design's outcomes are not its task's")
