@@ -43,7 +43,10 @@ def inv(n: int) -> qs.Task:
 def case(name: str, n: int, memory: int | None, restarts: int) -> dict[str, Any]:
     """A search, or without a memory the exact program."""
     task, start = globals()[name](n), time.process_time()
-    found = task.search(memory, restarts, seed=0) if memory else task.optimize(qs.Sequential)
+    try:
+        found = task.search(memory, restarts, seed=0) if memory else task.optimize(qs.Sequential)
+    except qs.SizeLimitError:
+        return {}
     unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     return {
         "value": found.value,
@@ -57,8 +60,8 @@ def measure(name: str, n: int, memory: int | None, restarts: int = 3) -> dict[st
     command = [sys.executable, __file__, "--case", json.dumps([name, n, memory, restarts])]
     figures = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     label = f"{name} {n}, " + (f"memory {memory}" if memory else "optimize")
-    line = "{value:.6f} (bound {bound:.6f}) {seconds:6.1f} s {megabytes:5.0f} MB".format(**figures)
-    print(f"  {label:<22}{line}", flush=True)
+    line = "{value:.6f} (bound {bound:.6f}) {seconds:6.1f} s {megabytes:5.0f} MB"
+    print(f"  {label:<22}{line.format(**figures) if figures else 'past a size limit'}", flush=True)
     return figures
 
 
@@ -71,13 +74,9 @@ def long() -> None:
 def short() -> None:
     """Four steps with three restarts, against the optimum."""
     for name in "near", "bath":
-        found = measure(name, 4, 8)
-        try:
-            with qs.size_limits():
-                optimum = measure(name, 4, None)
-        except subprocess.CalledProcessError:
-            continue
-        print(f"    at most {optimum['bound'] - found['value']:.1e} short of the optimum")
+        found, optimum = measure(name, 4, 8), measure(name, 4, None)
+        if optimum:
+            print(f"    at most {optimum['bound'] - found['value']:.1e} short of the optimum")
 
 
 def length() -> None:

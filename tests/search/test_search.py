@@ -136,7 +136,7 @@ def test_the_haar_average_is_the_same_by_points_and_by_operators(name, monkeypat
         assert task.evaluate(circuit) == pytest.approx(expected)
 
 
-QUICK = ["no calls", "narrowing", "noisy input", "two steps", "heom", "processes"]
+QUICK = ["no calls", "narrowing", "noisy input", "two steps", "heom"]
 
 
 @pytest.mark.parametrize(
@@ -312,6 +312,24 @@ def test_what_cannot_be_served_is_refused_with_the_reason(task, reason):
 def test_bad_arguments_are_named(name, value):
     with pytest.raises((TypeError, ValueError), match=f"`{name}`"):
         near(1).search(**{"memory": 2, name: value})
+
+
+@pytest.mark.parametrize(
+    ("task", "optimum"),
+    [
+        (qs.ChannelDiscrimination([X, Z], n=0, priors=[0.3, 0.7]), 0.7),
+        (qs.ChannelDiscrimination([X], n=2), 1),
+        (qs.ChannelDiscrimination([qt.basis(2, 0), qt.basis(2, 1)], n=1), 1),
+        (qs.NoisyInversion(DAMPING, d=2, n=0), 0.25),
+        (qs.NoisyInversion(DAMPING, d=1, n=1), 1),
+        (qs.NoisyInversion(I, d=2, n=1), 0.5),
+        (qs.Transformation.haar(lambda U: U, d=2, n=0), 0.25),
+    ],
+)
+def test_the_smallest_tasks(task, optimum):
+    design = task.search(4, seed=0)
+    assert design.value == pytest.approx(optimum, abs=1e-6)
+    assert design.bound is None or design.bound == pytest.approx(optimum, abs=1e-6)
 
 
 def test_memory_beyond_all_wires_is_not_spent_and_too_much_is_refused():
