@@ -107,7 +107,9 @@ def _steps_of(comb: Comb) -> list[Array]:
     """Without the parts of a bond that no step fills, such as the padding of a hierarchy."""
     steps, filled = [_step_of(call) for call in comb._calls()], dict[int, Array]()
     for step in steps:
-        filled[len(step)] = filled.get(len(step), False) | step.any(axis=(1, 2, 3, 4, 5))
+        filled[len(step)] = filled.get(len(step), False) | np.asarray(
+            step.any(axis=(1, 2, 3, 4, 5))
+        )
     filled[1] = np.ones(1, bool)
     return [step[filled[len(step)]][:, :, :, filled[step.shape[3]]] for step in steps]
 
@@ -163,5 +165,6 @@ def chain_of_operators(
 
 def _range_of(matrix: Array) -> Array:
     """At least one orthonormal column. The triangular factor spares a wide decomposition."""
-    left, weights, _ = np.linalg.svd(np.linalg.qr(matrix.T, mode="r").T, full_matrices=False)
+    triangle = np.asarray(np.linalg.qr(matrix.T, mode="r"))
+    left, weights, _ = np.linalg.svd(triangle.T, full_matrices=False)
     return left[:, weights >= NO_DIRECTION * weights[0]]

@@ -28,7 +28,9 @@ def circuit_of_teeth(
     def operation(k: int, kraus: Array, outputs: Sequence[int]) -> Operation:
         inputs = kraus.shape[-2 if k else -1 :]
         matrices = list(kraus.reshape(len(kraus), -1, kraus.shape[-2] * kraus.shape[-1]))
-        return Operation(inputs, outputs, partial(list, [Stage.of(matrices, len(matrices))]))
+        # After the last tooth, no later step could profit from a density matrix.
+        stage = Stage.of(matrices, fan_out=len(matrices) if k < len(teeth) - 1 else 1)
+        return Operation(inputs, outputs, partial(list, [stage]))
 
     *inner, last = teeth
     operations = [operation(k, tooth, tooth.shape[1:3]) for k, tooth in enumerate(inner)]

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,8 +25,9 @@ from ..supermaps.causal import Sequential
 from .descriptions import _is_hermitian, dense_statement
 from .design import Design
 from .question import Question
-from .result import Q
 from .strategies import Fitted
+
+Q = TypeVar("Q", bound=Question)
 
 #: The dense operators make the cheaper chain if their dimension is at most this many times the
 #: operators that the ensemble has at each tooth, and within these two ends.
