@@ -15,7 +15,6 @@ from ..operators.linking import link
 from ..operators.qobjs import INPUT_TOLERANCE
 from ..operators.wires import Dimension, arranged, make_wires, names_of, size_of
 from ..programs.span.ensemble import Calls, Ensemble, Reward
-from ..sdp.variables import check_unknowns
 from ..search.bounds import bound_on_protection, bound_on_recovery
 from ..search.chain import Chain, chain_of_ensemble, chain_of_protection
 from ..search.circuit import check_hierarchy, controlled
@@ -197,9 +196,9 @@ class NoiseProtection(Task):
         choi = self.protocol(cls, **options).superinstrument()["S"]
         return Comb(choi, self.slots)
 
-    def _check_dense_size(self) -> None:
+    def _choi_dimension(self) -> int:
         layout = self.process._layout
-        check_unknowns(size_of(layout.into + layout.back), 1, real=True)
+        return size_of(layout.into + layout.back)
 
     def _check_class(self, cls: CausalClass) -> None:
         if cls.circuit or not self.slots:
