@@ -18,6 +18,7 @@ from ..operators.linking import link
 from ..operators.wires import Wire, size_of
 from ..programs.span.ensemble import Ensemble, EnsembleDescription
 from ..sdp.solving import check_options
+from ..sdp.threads import threads_at_most
 from ..search.chain import Chain, chain_of_ensemble, chain_of_operators
 from ..search.circuit import circuit_of_teeth
 from ..search.starts import Search
@@ -61,7 +62,9 @@ def search(
     bound = task._bound(start + BOUND_SHARE * seconds) if is_authored else None
     timed_out = bound is not None and time.perf_counter() >= start + BOUND_SHARE * seconds
     ceiling = task._range()[1] if bound is None else bound
-    climbs = searching.climbs(restarts, seed, ceiling, start + seconds)
+    # The matrices are too small to share out, and a seed should not depend on the threads.
+    with threads_at_most(1):
+        climbs = searching.climbs(restarts, seed, ceiling, start + seconds)
     timed_out |= time.perf_counter() >= start + seconds
 
     teeth = max(climbs, key=lambda climb: climb.value).teeth
