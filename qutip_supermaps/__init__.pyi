@@ -78,6 +78,7 @@ from .supermaps.layout import Layout as Layout
 from .supermaps.superchannel import Superchannel as Superchannel, Superinstrument as Superinstrument
 from .supermaps.switch import quantum_switch as quantum_switch
 from .sweeps import SweepError as SweepError, sweep as sweep
+from .tasks.design import Design as Design
 from .tasks.discrimination import (
     ChannelDiscrimination as ChannelDiscrimination,
     ProcessDiscrimination as ProcessDiscrimination,

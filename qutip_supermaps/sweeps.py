@@ -8,9 +8,9 @@ from contextlib import nullcontext
 from functools import partial
 from itertools import product, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from .arguments import as_path
+from .arguments import as_path, integer, sequence
 from .errors import AccuracyWarning, FileFormatError
 from .limits import size_limits
 from .sdp.conic import TOLERANCE
@@ -19,13 +19,17 @@ from .sdp.splitting.solver import LARGE_TOLERANCE
 from .storage.files import fingerprint, load, save
 from .storage.parameters import parameter_fields
 from .supermaps.causal import CausalClass, General, Parallel, Sequential, causal_class
+from .tasks.answers import Answer
 from .tasks.parameters import combinations, phrase
 from .tasks.result import Result, finite
+from .tasks.searching import whole_seed
 from .tasks.snapshots import Snapshot
 from .tasks.task import Task
 from .workers import Failure, check_progress_bar, map_each
 
 MOST_POINTS = 10**6
+#: A task, with the class to optimise it in or the memory to search it with.
+Point: TypeAlias = tuple[Task, CausalClass | int]
 
 
 class SweepError(RuntimeError):
@@ -42,7 +46,7 @@ class SweepError(RuntimeError):
     def __init__(
         self,
         message: str,
-        results: Sequence[Result | None] = (),
+        results: Sequence[Answer | None] = (),
         errors: dict[int, Exception] | None = None,
     ) -> None:
         super().__init__(message)
@@ -62,7 +66,10 @@ def sweep(
     formulation: str | None = None,
     time_limit: float | None = None,
     tolerance: float | None = None,
-) -> list[Result]:
+    memory: int | Iterable[int] | None = None,
+    restarts: int | None = None,
+    seed: Any = None,
+) -> list[Any]:
     """The optimum of each task in each class, in the order of the tasks and then the classes.
 
     Parameters
@@ -81,10 +88,15 @@ def sweep(
         loaded and not solved again, so the same call resumes a sweep that was killed.
     solver, formulation, time_limit, tolerance
         As for :meth:`Task.optimize`.
+    memory : int or list of int, optional
+        If given, each task is searched with each memory. The class must be ``Sequential``.
+    restarts, seed
+        As for :meth:`Task.search`, which takes ``time_limit`` too.
 
     Returns
     -------
     list of Result
+        Or of :class:`Design`, with ``memory``.
 
     Raises
     ------
@@ -106,15 +118,22 @@ def sweep(
     each = map_each(map, num_cpus)
     check_options(solver, time_limit, tolerance)
     check_progress_bar(progress_bar)
-    points, swept = _points(tasks, classes, over)
     # Left out by default: from the files' names, and from a subclass's `optimize` that lacks it.
     accuracy = {} if tolerance is None else {"tolerance": float(tolerance)}
-    files = _files(path, points, swept, solver, formulation, *accuracy.values())
+    options = {"solver": solver, "formulation": formulation, "time_limit": time_limit} | accuracy
+    names: list[Any] = [solver, formulation, *accuracy.values()]
+    if memory is not None:
+        options = _search_options(options, restarts, seed)
+        names = ["search", options]
+    elif restarts is not None or seed is not None:
+        raise ValueError("`restarts` and `seed` belong to a search, so they need `memory`.")
+    points, swept = _points(tasks, _ways(classes, memory), over)
+    files = _files(path, points, swept, *names)
     results = [_resumed(file) for file in files]
     pending = [index for index, result in enumerate(results) if result is None]
     errors: dict[int, Exception] = {}
 
-    def keep(k: int, answer: Result | Failure) -> None:
+    def keep(k: int, answer: Answer | Failure) -> None:
         index = pending[k]
         if isinstance(answer, Failure):
             errors[index] = answer.error
@@ -129,6 +148,8 @@ def sweep(
                 errors[index] = error
 
     for result in filter(None, results):
+        if not isinstance(result, Result):
+            continue
         # A point that is solved now gives this warning itself.
         default = LARGE_TOLERANCE if result.solver == SPLITTING else TOLERANCE
         if result.upper - result.lower > (tolerance or default) * max(1, abs(result.value)):
@@ -138,12 +159,12 @@ def sweep(
                 stacklevel=2,
             )
     if pending:
-        options = {"solver": solver, "formulation": formulation, "time_limit": time_limit}
-        solve = partial(_solve_point, dataclasses.asdict(size_limits), options | accuracy)
+        solve = partial(_solve_point, dataclasses.asdict(size_limits), options)
         each(solve, [points[index] for index in pending], keep, progress_bar)
     if errors:
         task, cls = points[first := min(errors)]
-        point = f"{task!r}{phrase(swept[first], task._parameters())}, {cls}"
+        point = f"{task!r}{phrase(swept[first], task._parameters())}, "
+        point += f"{cls}" if memory is None else f"memory {cls}"
         if all(isinstance(error, AccuracyWarning) for error in errors.values()):
             # The caller's filter has made errors of these warnings, and expects them as such.
             errors[first].add_note(f"The point is {point}.")
@@ -154,12 +175,31 @@ def sweep(
     return list(filter(None, results))
 
 
-def _points(
-    tasks: Any, classes: Any, over: Any
-) -> tuple[list[tuple[Task, CausalClass]], list[dict[str, Any]]]:
-    """Each point's task and class, and its parameters."""
+def _search_options(options: Mapping[str, Any], restarts: Any, seed: Any) -> dict[str, Any]:
+    for name in "solver", "formulation", "tolerance":
+        if options.get(name) is not None:
+            raise ValueError(f"A search has no `{name}`. Leave out that, or `memory`.")
+    given = {} if restarts is None else {"restarts": integer("restarts", restarts, 1)}
+    seed = None if seed is None else whole_seed(seed)
+    return given | {"seed": seed, "time_limit": options["time_limit"]}
+
+
+def _ways(classes: Any, memory: Any) -> Sequence[CausalClass | int]:
+    """The classes to optimise each task in, or else the memories to search it with."""
     many = isinstance(classes, Iterable) and not isinstance(classes, str)
     classes = [causal_class(cls) for cls in (finite("classes", classes) if many else [classes])]
+    if memory is None:
+        return classes
+    if classes != [Sequential]:
+        raise ValueError(f"With `memory`, `classes` must be Sequential alone, but got {classes}.")
+    memories = sequence("memory", memory, "integers") if isinstance(memory, Iterable) else [memory]
+    return [integer("memory", m, 1) for m in memories]
+
+
+def _points(
+    tasks: Any, classes: Sequence[CausalClass | int], over: Any
+) -> tuple[list[Point], list[dict[str, Any]]]:
+    """Each point's task and class or memory, and its parameters."""
     # A generator may yield one task again and again, and change it in between.
     snapshots, swept = [], []
     for task, parameters in _tasks(tasks, over, MOST_POINTS // max(1, len(classes))):
@@ -198,7 +238,7 @@ def _tasks(tasks: Any, over: Any, most: int) -> Iterator[tuple[Any, dict[str, An
 
 def _files(
     path: Any,
-    points: Sequence[tuple[Task, CausalClass]],
+    points: Sequence[Point],
     swept: Sequence[Mapping[str, Any]],
     *options: Any,
 ) -> list[Path | None]:
@@ -238,7 +278,7 @@ def _names(parameters: Mapping[str, Any]) -> list[str]:
     return names
 
 
-def _resumed(file: Path | None) -> Result | None:
+def _resumed(file: Path | None) -> Answer | None:
     if file is None or not file.exists():
         return None
     try:
@@ -251,10 +291,12 @@ def _resumed(file: Path | None) -> Result | None:
         return None
 
 
-def _solve_point(limits: Any, options: Any, point: tuple[Task, CausalClass]) -> Result:
+def _solve_point(limits: Any, options: Any, point: Point) -> Answer:
     task, cls = point
     # Only a worker that was not forked has other limits than its caller.
     with nullcontext() if limits == dataclasses.asdict(size_limits) else size_limits(**limits):
+        if isinstance(cls, int):
+            return task.search(cls, **options)
         result = task.optimize(cls, **options)
     if not isinstance(result, Result):
         raise TypeError(f"`optimize` must return a Result, but gave {result!r}.")

@@ -129,6 +129,14 @@ TEMPLATES = [
     "task.score(circuit(X), eye(S))",
     "qs.ChannelDiscrimination([eye(S)], n=1)",
     "qs.NoiseProtection(qs.process_tensor(Z, range(N))).control()",
+    "qs.ChannelDiscrimination([X, Z], n=50).search(N)",
+    "qs.ChannelDiscrimination([X, Z], n=M).search(2)",
+    "qs.ChannelDiscrimination([X, Z], n=1).search(2, restarts=N)",
+    "qs.ChannelDiscrimination([X, Z], n=1).search(2, seed=N, time_limit=N)",
+    "qs.NoisyInversion(X, d=2, n=N).search(2)",
+    "qs.Transformation.haar(qt.Qobj.dag, d=2, n=N).search(2)",
+    "qs.UnitaryTransposition(d=N, n=1).search(2)",
+    "qs.sweep(task, 'seq', memory=range(1, 10 * M))",
     "qs.Transformation.haar(qt.Qobj.dag, d=N, n=1)",
     "qs.Transformation.haar(qt.Qobj.dag, d=2, n=1, degree=N)",
     "qs.HaarTransformation(d=N, n=1, degree=N, exact=0, charges=[1], unitaries=[], targets=[])",
@@ -341,7 +349,7 @@ WITHOUT_A_SIZE = {
         available_tasks register_task symmetry ClarabelSolver""",
     "other calls give it, and its methods are called on what they give": """Certificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform
-        PaperTables Robustness SupermapVariable TableEntry Task""",
+        Design PaperTables Robustness SupermapVariable TableEntry Task""",
     "it takes only objects that already fit": """Superchannel Superinstrument nearest_supermap
         save plot_circuit plot_merit plot_walk""",
     "its sizes are in a file, and the tests of storage forge those": "load",

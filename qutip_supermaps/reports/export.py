@@ -9,14 +9,17 @@ from typing import Any
 
 from ..arguments import integer
 from ..storage.archive import atomic
+from ..tasks.answers import Answer, checked_results, heading
+from ..tasks.design import DESIGN_COLUMNS, MOST_PLACES, Design
 from ..tasks.digits import bounds_text, value_text
-from ..tasks.result import COLUMNS, Result, checked_results
+from ..tasks.result import COLUMNS
 from .labels import FAITHFUL_DIGITS, LEGIBLE_DIGITS, labels_of, rounded
 
 #: The control characters, and the others at which some reader starts a new line.
 _CONTROLS = "".join(map(chr, [*range(1, 32), *range(127, 160), 0x2028, 0x2029]))
 #: No float has a digit past this place.
 _MOST_DIGITS = 1074
+_BOUND = "sequential bound"
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -30,16 +33,20 @@ class _Number(str):
     """A number with just its own digits. Its minus sign starts no formula."""
 
 
-def to_csv(results: Iterable[Result], path: str | os.PathLike[str] | None = None) -> str:
+class _Formula(str):
+    """LaTeX that is written here, and holds no text of a user's."""
+
+
+def to_csv(results: Iterable[Answer], path: str | os.PathLike[str] | None = None) -> str:
     """One line for each result, with its parameters, value and bounds.
 
     A value has all the digits that its bounds support, and the bounds are rounded outward. For the
     full floats, use :meth:`Result.to_dict`. Text that a spreadsheet would run as a formula gets a
-    leading apostrophe.
+    leading apostrophe. A design has ``reached`` and ``bound``, and nothing under ``value``.
 
     Parameters
     ----------
-    results : list of Result
+    results : list of Result or Design
         Such as a :func:`sweep` gives. The gaps of failed points are skipped.
     path : str or path, optional
         A file to write the text to.
@@ -55,29 +62,37 @@ def to_csv(results: Iterable[Result], path: str | os.PathLike[str] | None = None
         If ``path`` cannot be written.
     """
     results = checked_results(results)
-    labels = rounded(labels_of(results, COLUMNS), FAITHFUL_DIGITS)
+    taken = COLUMNS + DESIGN_COLUMNS * any(isinstance(result, Design) for result in results)
+    labels = rounded(labels_of(results, taken), FAITHFUL_DIGITS)
     rows = [label | _summary(result) for label, result in zip(labels, results, strict=True)]
     columns = list(dict.fromkeys(chain(["task"], *labels, *rows)))
     lines = [columns, *([row.get(column, "") for column in columns] for row in rows)]
     return _written("".join(map(_csv_line, lines)), path)
 
 
-def _summary(result: Result) -> dict[str, Any]:
-    lower, upper = bounds_text(result.lower, result.upper)
-    value = value_text(result.value, result.lower, result.upper)
-    numbers = {"value": value, "lower": lower, "upper": upper, "seconds": f"{result.seconds:.4g}"}
-    summary = {key: cell for key, cell in result.to_dict().items() if key in COLUMNS}
+def _summary(result: Answer) -> dict[str, Any]:
+    if isinstance(result, Design):
+        numbers = dict(zip(("reached", "bound"), result._texts(MOST_PLACES), strict=True))
+    else:
+        lower, upper = bounds_text(result.lower, result.upper)
+        value = value_text(result.value, result.lower, result.upper)
+        numbers = {"value": value, "lower": lower, "upper": upper}
+    numbers["seconds"] = f"{result.seconds:.4g}"
+    keys = DESIGN_COLUMNS if isinstance(result, Design) else COLUMNS
+    summary = {key: cell for key, cell in result.to_dict().items() if key in keys}
     return summary | {key: _Number(text) for key, text in numbers.items()}
 
 
 def to_latex(
-    results: Iterable[Result], path: str | os.PathLike[str] | None = None, *, digits: int = 6
+    results: Iterable[Answer], path: str | os.PathLike[str] | None = None, *, digits: int = 6
 ) -> str:
     r"""A ``tabular`` with a row for each task and a column for each class. It needs no package.
 
+    Designs have a column for each memory, with an inequality sign, and one for their bound.
+
     Parameters
     ----------
-    results : list of Result
+    results : list of Result or Design
         Such as a :func:`sweep` gives. The gaps of failed points are skipped.
     path : str or path, optional
         A file to write the text to.
@@ -109,19 +124,20 @@ def to_latex(
     results, digits = checked_results(results), integer("digits", digits, 0)
     if digits > _MOST_DIGITS:
         raise ValueError(f"`digits` must be at most {_MOST_DIGITS}, but got digits={digits}.")
-    classes = list(dict.fromkeys(result.causal_class.name for result in results))
+    classes = list(dict.fromkeys(map(heading, results)))
+    classes += [_BOUND] * any(isinstance(r, Design) and r.bound is not None for r in results)
     labels = rounded(labels_of(results, ["task", *classes]), LEGIBLE_DIGITS)
     parameters = list(dict.fromkeys(chain(*labels)))
     rows: list[tuple[list[Any], dict[str, str]]] = []
     for given, result in zip(labels, results, strict=True):
-        cls = result.causal_class.name
+        cls = heading(result)
         label = [result.task.name, *(given.get(name, "") for name in parameters)]
         if not rows or rows[-1][0] != label or cls in rows[-1][1]:
             rows.append((label, {}))
-        rows[-1][1][cls] = value_text(result.value, result.lower, result.upper, digits)
+        rows[-1][1].update(_cells(result, digits))
 
     def line(cells: Iterable[Any]) -> str:
-        return " & ".join(str(cell).translate(_LATEX) for cell in cells) + r" \\"
+        return " & ".join(map(_escaped, cells)) + r" \\"
 
     lines = [
         rf"\begin{{tabular}}{{l{'r' * len(parameters + classes)}}}",
@@ -133,6 +149,19 @@ def to_latex(
         r"\end{tabular}",
     ]
     return _written("\n".join(lines) + "\n", path)
+
+
+def _cells(result: Answer, digits: int) -> dict[str, str]:
+    if not isinstance(result, Design):
+        return {heading(result): value_text(result.value, result.lower, result.upper, digits)}
+    value, bound = result._texts(digits)
+    sign = r"\geq" if result.task.maximize else r"\leq"
+    cells: dict[str, str] = {heading(result): _Formula(f"${sign} {value}$")}
+    return cells | ({_BOUND: _Formula(rf"$\leq {bound}$")} if bound else {})
+
+
+def _escaped(cell: Any) -> str:
+    return cell if isinstance(cell, _Formula) else str(cell).translate(_LATEX)
 
 
 def _csv_line(cells: Iterable[Any]) -> str:

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from ..storage.files import fingerprint
+from ..tasks.answers import Answer, heading
 from ..tasks.attributes import fields_of
 from ..tasks.fields import changed_attributes
 from ..tasks.parameters import cell, clashes, columns
-from ..tasks.result import Result
 from ..tasks.snapshots import same
 from ..tasks.task import Task
 
@@ -23,7 +23,7 @@ ALL_DIGITS = 17
 VARIANTS = "variant", "variant number"
 
 
-def labels_of(results: Sequence[Result], taken: Sequence[str] = ()) -> list[dict[str, Any]]:
+def labels_of(results: Sequence[Answer], taken: Sequence[str] = ()) -> list[dict[str, Any]]:
     """Each task's numbers and strings and its sweep's parameters, under names not yet ``taken``.
 
     If those leave different tasks alike, such as two noise channels do, a ``variant`` numbers the
@@ -43,7 +43,7 @@ def labels_of(results: Sequence[Result], taken: Sequence[str] = ()) -> list[dict
     return [label | {name: k} for label, k in zip(labels, variants, strict=True)]
 
 
-def _swept(results: Sequence[Result]) -> list[dict[str, Any]]:
+def _swept(results: Sequence[Answer]) -> list[dict[str, Any]]:
     """The sweep's parameters. Those that are data, such as channels, are numbered #1, #2, ..."""
     numbers: dict[str, dict[Hashable, int]] = defaultdict(dict)
     unsavable: list[Any] = []
@@ -57,12 +57,12 @@ def _swept(results: Sequence[Result]) -> list[dict[str, Any]]:
     return [{name: shown(name, v) for name, v in r.parameters.items()} for r in results]
 
 
-def _sweep_numbers(results: Sequence[Result], shown: Sequence[Hashable]) -> list[int] | None:
+def _sweep_numbers(results: Sequence[Answer], shown: Sequence[Hashable]) -> list[int] | None:
     """Which sweep each result is from, if they are several sweeps over the very same points."""
     seen, numbers = Counter[Hashable](), []
     for result, label in zip(results, shown, strict=True):
-        seen[label, result.causal_class.name] += 1
-        numbers.append(seen[label, result.causal_class.name])
+        seen[label, heading(result)] += 1
+        numbers.append(seen[label, heading(result)])
     counts = set(seen.values())
     is_repeated = len(counts) == 1 and counts != {1}
     return numbers if is_repeated and all(result.parameters for result in results) else None

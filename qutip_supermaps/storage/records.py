@@ -33,6 +33,7 @@ from ..supermaps.causal import CausalClass, Parallel, Sequential, causal_class
 from ..supermaps.comb import Comb
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
+from ..tasks.design import Design
 from ..tasks.fields import authored_fields, complete_fields
 from ..tasks.noisy import NoisyInversion
 from ..tasks.registry import available_tasks
@@ -40,6 +41,7 @@ from ..tasks.result import Result
 from ..tasks.task import Task
 from ..walks.isometry import Goal
 from .claims import fraction, require, require_channels, require_held, require_sizes
+from .designs import read_design
 from .parameters import parameter_fields, read_parameters
 from .walks import walk_circuit, walk_circuit_fields
 
@@ -288,6 +290,16 @@ RECORDS = {
             )
         ),
         _result,
+    ),
+    "design": Record(
+        Design,
+        _with_parameters(
+            _attributes(
+                *("task", "memory", "value", "bound", "values"),
+                *("seed", "timed_out", "seconds", "_teeth"),
+            )
+        ),
+        read_design,
     ),
     "goal": Record(Goal, _attributes("decode", "detect"), Goal),
     "certificate": Record(

@@ -18,6 +18,9 @@ from ..programs.span.ensemble import Calls, Ensemble, EnsembleDescription, Rewar
 from ..programs.span.factors import kraus_columns
 from ..sdp.splitting.costs import check_operators
 from ..sdp.variables import SupermapVariable
+from ..search.bounds import bound_on_channels, bound_on_processes
+from ..search.chain import Chain, chain_of_processes
+from ..search.circuit import check_hierarchy
 from ..supermaps.calls import Call
 from ..supermaps.causal import CausalClass
 from ..supermaps.comb import Comb
@@ -124,6 +127,9 @@ class ChannelDiscrimination(ChannelList):
             return Ensemble(layout, self.outcomes, count, calls, rewards, {}, self.worst_case)
 
         return [EnsembleDescription(build)]
+
+    def _bound(self, deadline: float) -> float | None:
+        return bound_on_channels(self.channels, self.n, self.priors, self._labels(), deadline)
 
     def _by_running(self, strategy: Fitted) -> float:
         pairs = zip(self.channels, self._labels(), strict=True)
@@ -273,6 +279,16 @@ class ProcessDiscrimination(Task):
             return Ensemble(layout, self.outcomes, len(self.combs), self._calls(), rewards)
 
         return [EnsembleDescription(build)]
+
+    def _chain(self) -> Chain:
+        return chain_of_processes(self.combs, self.priors)
+
+    def _bound(self, deadline: float) -> float | None:
+        return bound_on_processes(self.combs, self.priors, deadline)
+
+    def _check_found(self, circuit: Circuit) -> None:
+        for comb in self.combs:
+            check_hierarchy(comb, circuit)
 
     def _by_running(self, strategy: Fitted) -> float | None:
         if not isinstance(strategy.strategy, Circuit):

@@ -12,6 +12,7 @@ import qutip
 from scipy import linalg
 
 from ..arguments import Array, boolean, integer, sequence
+from ..circuits.circuit import Circuit
 from ..limits import check_array, check_size
 from ..operators.channels import rand_isometry
 from ..operators.choi import Choi
@@ -21,6 +22,8 @@ from ..symmetry.quadrature import haar_quadrature, quadrature_size, roots_of_one
 from .attributes import set_fields
 from .question import described
 from .registry import register_task
+from .searching import prefers_operators, value_by_hypotheses, value_by_operators
+from .strategies import Fitted
 from .targets import TargetTask
 
 #: How far a target may be from its polynomial, and from an isometry.
@@ -106,6 +109,13 @@ class HaarTransformation(TargetTask):
         values = np.vstack([self._monomials(batch) @ self._coefficients for batch in batches])
         call = Calls(points.swapaxes(1, 2)[:, None, :, None, :, None])
         return call, values.reshape(count, *self.targets.shape[1:]), np.tile(weights, turns) / turns
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        if self.exact or not isinstance(strategy.strategy, Circuit):
+            return None
+        if prefers_operators(self, (ensemble := self._ensemble()).size):
+            return value_by_operators(self, strategy)
+        return value_by_hypotheses(ensemble, strategy)
 
     @cached_property
     def _coefficients(self) -> Array:

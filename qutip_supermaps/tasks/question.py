@@ -7,12 +7,14 @@ from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
 from ..arguments import within_range
+from ..circuits.circuit import Circuit
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.qobjs import COMPOUND_TOLERANCE
 from ..operators.wires import Dimension, make_wires
 from ..sdp.splitting.costs import check_operators
 from ..sdp.variables import SupermapVariable
+from ..search.chain import Chain
 from ..supermaps.causal import CausalClass
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import require_choi
@@ -93,6 +95,17 @@ class Question:
     def _descriptions(self) -> list[Any]:
         """The task as data for the formulations, beside the dense operators that every task has."""
         return []
+
+    def _chain(self) -> Chain | None:
+        """The chain for a search, if neither an ensemble nor the dense operators should give it."""
+        return None
+
+    def _bound(self, deadline: float) -> float | None:
+        """A value that no sequential strategy beats, if one is known at little cost."""
+        return None
+
+    def _check_found(self, circuit: Circuit) -> None:
+        """Warn if the circuit that a search found profits from flaws in the task's data."""
 
     def _check_class(self, cls: CausalClass) -> None:
         """Refuse a class of strategies for which the task makes no sense."""

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable, Iterator, Mapping, Set, Sized
+from collections.abc import Iterable, Iterator, Sized
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -162,18 +162,3 @@ def finite(name: str, items: Iterable[Any]) -> Iterator[Any]:
                 f"`{name}` has not ended after {most:,} items. If it is not endless, pass a list."
             )
         yield item
-
-
-def checked_results(results: Iterable[Result]) -> list[Result]:
-    """The argument `results` as a list, without the gaps that a sweep's failed points leave."""
-    if isinstance(results, Result):
-        return [results]
-    if not isinstance(results, Iterable) or isinstance(results, str | Mapping | Set):
-        raise TypeError(f"`results` must be a list of results, but got a {type(results).__name__}.")
-    checked = []
-    for result in finite("results", results):
-        if isinstance(result, Result):
-            checked.append(result)
-        elif result is not None:
-            raise TypeError(f"`results` must hold instances of Result, but holds {result!r}.")
-    return checked

@@ -16,8 +16,10 @@ from ..sdp.solving import check_options
 from ..supermaps.causal import CausalClass, General, Sequential, causal_class
 from ..supermaps.superchannel import Superinstrument
 from .descriptions import dense_statement, descriptions_of
+from .design import Design
 from .question import Question
 from .result import Result
+from .searching import search
 from .strategies import Fitted, GivenStrategy
 
 
@@ -101,6 +103,50 @@ class Task(Question):
     def protocol(self, cls: CausalClass | str = Sequential, **options: Any) -> Protocol:
         """The optimal protocol. ``options`` are those of :meth:`optimize`."""
         return self.optimize(cls, **options).protocol()
+
+    def search(
+        self,
+        memory: int,
+        restarts: int = 3,
+        seed: Any = None,
+        time_limit: float | None = None,
+    ) -> Design[Self]:
+        """A good sequential circuit of bounded memory, from a local search. It is no optimum.
+
+        It reaches many more calls than :meth:`optimize`, since a step of it is linear in them.
+
+        Parameters
+        ----------
+        memory : int
+            The largest dimension that the circuit may keep while a call runs. 1 is no memory, and
+            8 is three qubits.
+        restarts : int
+            The number of starts. The best is kept.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same design.
+        time_limit : float, optional
+            Seconds after which the best circuit so far is measured and returned.
+
+        Returns
+        -------
+        Design
+            With the ``value`` that its ``protocol()`` reaches, and a ``bound`` where one is known.
+
+        Raises
+        ------
+        ValueError
+            If the value is no plain mean, as with ``exact``, ``worst_case`` or constraints.
+        SizeLimitError
+            If the states for this memory would not fit.
+
+        Examples
+        --------
+        >>> H, bath = qt.tensor(qt.sigmaz(), qt.sigmaz()), qt.maximally_mixed_dm(2)
+        >>> process = qs.process_tensor(H, [0, 0.4, 0.8, 1.2, 1.6], environment=bath)
+        >>> round(qs.NoiseProtection(process).search(memory=1, seed=1).value, 4)
+        1.0
+        """
+        return search(self, self.evaluate, memory, restarts, seed, time_limit)
 
     def evaluate(self, strategy: GivenStrategy) -> float:
         """The figure of merit that a given strategy reaches. It is no optimum.

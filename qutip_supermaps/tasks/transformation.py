@@ -14,6 +14,7 @@ from ..operators.wires import Dimension
 from ..programs.dense.evaluation import SLACK
 from ..programs.span.ensemble import Calls, Ensemble, EnsembleDescription, Reward
 from ..programs.span.factors import polar
+from ..search.bounds import bound_on_recovery
 from .attributes import optional, set_fields
 from .ensembles import ChannelList, alike, as_isometry, calls_of, ends, fidelity_operator, nonempty
 from .polynomial import HaarTransformation
@@ -66,6 +67,9 @@ class ChannelInversion(ChannelList):
             return Ensemble(layout, ["S"], count, [call] * self.n, {"S": fidelity})
 
         return [EnsembleDescription(build)]
+
+    def _bound(self, deadline: float) -> float | None:
+        return bound_on_recovery(self.channels, self.priors, deadline)
 
     def _by_running(self, strategy: Fitted) -> float:
         overlaps = (

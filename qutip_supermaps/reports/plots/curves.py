@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...arguments import listed
-from ...tasks.result import Result
+from ...tasks.answers import Answer
+from ...tasks.design import Design
 from ..labels import LEGIBLE_DIGITS, VARIANTS, labels_of, rounded
 
 #: The traits that are no parameters. No parameter can have these names, since they are no text.
 CLASS, TASK = 0, 1
 #: More line styles than this are hard to tell apart.
 MOST_STYLES = 5
+#: What a design has in the place of a class, and what an optimum has beside designs for a memory.
+REACHED, ANY_MEMORY = "reached by search", "any"
 
 
 @dataclass(frozen=True)
@@ -21,15 +24,18 @@ class Curve:
 
     traits: dict[Hashable, str]
     x: list[Any]
-    results: list[Result]
+    results: list[Answer]
 
     def words(self, names: Iterable[Hashable]) -> str:
         return ", ".join(self.traits[name] for name in names if name in self.traits)
 
 
-def curves_of(results: Sequence[Result], x: str) -> list[Curve]:
+def curves_of(results: Sequence[Answer], x: str) -> list[Curve]:
     """A curve for each class, task and choice of the other parameters."""
-    labels = labels_of(results)
+    has_designs = any(isinstance(result, Design) for result in results)
+    labels = labels_of(results, ["memory"] * has_designs)
+    for result, label in zip(results, labels if has_designs else [], strict=False):
+        label["memory"] = result.memory if isinstance(result, Design) else ANY_MEMORY
     if not results or not all(x in label for label in labels):
         common = [name for name in (labels or [{}])[0] if all(name in label for label in labels)]
         raise ValueError(
@@ -37,12 +43,13 @@ def curves_of(results: Sequence[Result], x: str) -> list[Curve]:
             f"the axis with `x`; those that all of them have are {listed(common)}."
         )
     traits: list[dict[Hashable, str]] = [
-        {CLASS: result.causal_class.name, TASK: result.task.name}
+        {CLASS: _kind(result), TASK: result.task.name}
         | {name: f"{name}={value}" for name, value in label.items() if name != x}
         for result, label in zip(results, rounded(labels, LEGIBLE_DIGITS), strict=True)
     ]
     along = [label[x] for label in labels]
     swept = {name for result in results for name in result.parameters}
+    swept |= {"memory"} if has_designs else set()
     # Tasks that were listed one by one, such as (d, n) = (2, 4) and (3, 9), are no curve in n.
     if x in swept or x != "n":
         followers = _followers(traits, along, {CLASS, TASK, *swept}) - {*VARIANTS}
@@ -51,6 +58,10 @@ def curves_of(results: Sequence[Result], x: str) -> list[Curve]:
         Curve(traits[members[0]], [along[k] for k in members], [results[k] for k in members])
         for members in _grouped(traits, lambda name: True)
     ]
+
+
+def _kind(result: Answer) -> str:
+    return REACHED if isinstance(result, Design) else result.causal_class.name
 
 
 def _grouped(traits: Sequence[dict[Hashable, str]], by: Callable[[Any], bool]) -> list[list[int]]:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...arguments import Array
-from ...tasks.result import Result, checked_results
+from ...tasks.answers import Answer, checked_results
+from ...tasks.design import Design
 from ..labels import LEGIBLE_DIGITS, rounded
 from .curves import Curve, curves_of, roles
 from .legend import NO_LINE, Key, place_legend
@@ -30,6 +31,8 @@ LINES: list[dict[str, Any]] = [
     {"linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5)), "marker": "v", "markersize": 6.5},
 ]
 STROKE: dict[str, Any] = {"linewidth": 1.1, "markeredgewidth": 0.8, "fillstyle": "none"}
+BOUND_KEY = "sequential bound"
+BOUND_LINE: dict[str, Any] = {"linewidth": 0.6, "marker": "_", "markersize": 5}
 #: These classes have the same line in every figure.
 CLASSES = "Sequential", "Parallel", "General"
 #: A difference below this share of the plotted range cannot be seen.
@@ -52,16 +55,17 @@ LOGARITHMIC = 100
 HEIGHT, LETTER = 2.7, 0.58
 
 
-def plot_merit(results: Iterable[Result], ax: "Axes | None" = None, *, x: str = "n") -> "Axes":
+def plot_merit(results: Iterable[Answer], ax: "Axes | None" = None, *, x: str = "n") -> "Axes":
     """The figure of merit against the number of calls, or against any other parameter.
 
     Line style and marker show the class, and colour shows the other parameters. What all curves
     share is in the title. Bounds that are visibly apart are shown as a band, and a curve that
-    another would hide is drawn wider.
+    another would hide is drawn wider. Designs are named as reached by search, under a thin line
+    for their bound, and have the parameter ``memory``.
 
     Parameters
     ----------
-    results : list of Result
+    results : list of Result or Design
         Such as a :func:`sweep` gives. The gaps of failed points are skipped.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure that is 3.4 inches wide, like a journal's column.
@@ -95,19 +99,23 @@ def plot_merit(results: Iterable[Result], ax: "Axes | None" = None, *, x: str = 
     shared, by_style, by_colour = roles(curves)
     styles, groups = _styles(curves, by_style, by_colour)
     _draw(ax, curves, tables, styles)
+    if bounds := _draw_bounds(ax, curves, places, styles):
+        groups.append([(BOUND_KEY, BOUND_LINE | {"color": GREY})])
 
     # A user's own axes keep the user's fonts.
     font: dict[str, Any] = PLAIN | ({"size": SMALL_FONT + 1} if is_new else {})
     if is_new:
         ax.tick_params(labelsize=SMALL_FONT)
     ax.set_xlabel("calls, n" if x == "n" else x, **font)
-    ax.set_ylabel("\n".join(dict.fromkeys(r.task.figure_of_merit for r in results)), **font)
+    reached = " reached" * all(isinstance(result, Design) for result in results)
+    merits = dict.fromkeys(result.task.figure_of_merit + reached for result in results)
+    ax.set_ylabel("\n".join(merits), **font)
     size = ax.xaxis.label.get_fontproperties().get_size_in_points()
     letters = int(ax.bbox.width * 72 / ax.figure.dpi / (LETTER * size))
     ax.set_title(textwrap.fill(curves[0].words(shared), max(letters, 1)), size=size, **PLAIN)
     ax.grid(alpha=0.3, linewidth=0.5)
     if groups:
-        place_legend(ax, groups, [table[:, [0, k]] for table in tables for k in (2, 3)])
+        place_legend(ax, groups, [table[:, [0, k]] for table in tables for k in (2, 3)] + bounds)
         low, high = ax.get_ylim()
         is_chance = all(result.task._range() == (0, 1) for result in results)
         if is_chance and not ax.get_autoscaley_on() and (low < 0 or high > 1):
@@ -141,7 +149,28 @@ def _fits(number: Any) -> bool:
 def _table(curve: Curve, places: dict[Any, float]) -> Array:
     """The rows (x, value, lower, upper), by x."""
     pairs = zip(curve.x, curve.results, strict=True)
-    return np.array(sorted((places[x], r.value, r.lower, r.upper) for x, r in pairs))
+    return np.array(sorted((places[x], r.value, *_band(r)) for x, r in pairs))
+
+
+def _band(result: Answer) -> tuple[float, float]:
+    return (
+        (result.value, result.value) if isinstance(result, Design) else (result.lower, result.upper)
+    )
+
+
+def _draw_bounds(
+    ax: "Axes", curves: Sequence[Curve], places: dict[Any, float], styles: Sequence[dict[str, Any]]
+) -> list[Array]:
+    """The points of the designs' bounds. One that several curves share is drawn once, in grey."""
+    colours: dict[tuple[tuple[float, float], ...], Any] = {}
+    for curve, style in zip(curves, styles, strict=True):
+        pairs = zip(curve.x, curve.results, strict=True)
+        known = [(places[x], r.bound) for x, r in pairs if isinstance(r, Design)]
+        if line := tuple(sorted((x, bound) for x, bound in known if bound is not None)):
+            colours[line] = GREY if line in colours or len(curves) == 1 else style["color"]
+    for line, colour in colours.items():
+        ax.plot(*np.transpose(line), color=colour, label=BOUND_KEY, **BOUND_LINE)
+    return [np.array(line) for line in colours]
 
 
 def _styles(
