@@ -4,6 +4,7 @@ The system is (memory ⊗ wire). Two spectators go along: the bath that a comb o
 and a reference that starts maximally entangled with the input.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -64,9 +65,10 @@ class Density:
         return replace(self, rho=np.ascontiguousarray(image).reshape(size, size, -1))
 
     def choi(self) -> Array:
-        """The operator on (reference ⊗ system), once the bath is gone."""
-        rho = self.rho.reshape(*self.rho.shape[:2], self.reference, self.reference)
-        return rho.transpose(2, 0, 3, 1).reshape(len(rho) * self.reference, -1)
+        """The operator on (bath ⊗ reference ⊗ system)."""
+        bath = math.isqrt(self.rho.shape[2]) // self.reference
+        rho = self.rho.reshape(*self.rho.shape[:2], bath, bath, self.reference, self.reference)
+        return rho.transpose(2, 4, 0, 3, 5, 1).reshape(len(rho) * bath * self.reference, -1)
 
 
 @dataclass(frozen=True)

@@ -119,6 +119,8 @@ def test_a_comb_as_a_protocol(from_teeth):
     calls = random_kraus(2, 3, 5), random_kraus(2, 2, 6)
     assert close(protocol(*calls)["S"], comb(*calls))
     assert protocol.causal_class is qs.Sequential
+    noisy = random_comb([1, 2, 2, 2], seed=2, count=8)
+    assert qs.Protocol.from_supermap(noisy).superinstrument()["S"].isclose(noisy.choi)
     assert (protocol.resources.memory == (2, 2)) == from_teeth
     rho = qt.rand_dm(2, seed=1)
     mean, error = protocol.sample(calls, rho, ntraj=300, seeds=1).expect(qt.num(3))
