@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from ..arguments import integer, real
@@ -11,6 +12,8 @@ from ..limits import bounded_power, check_array, check_size
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.wires import Dimension, factors_of
+from ..programs.reduced.calls import CallsCertificate
+from ..programs.reduced.verification import InvalidCertificate
 from ..sdp.variables import check_unknowns
 from ..supermaps.causal import CausalClass, causal_class
 from .attributes import derived
@@ -25,13 +28,49 @@ class CallsNeeded:
 
     Attributes
     ----------
-    enough, too_few
+    n : int
+        The number of calls.
+    enough, too_few : Result
         The results with ``n`` calls and with one less. ``too_few`` is ``None`` if n = 0.
+    target : float
+        The figure of merit that was asked for.
     """
 
     n: int
     enough: Result[Any]
     too_few: Result[Any] | None
+    target: float = 1.0
+
+    def certify(self) -> CallsCertificate:
+        """Both proofs, in exact arithmetic: n − 1 calls are too few, and n are enough.
+
+        Returns
+        -------
+        CallsCertificate
+            For the target as its decimal digits are printed, with no tolerance.
+
+        Raises
+        ------
+        ValueError
+            If the results have no certificates, or if those do not decide the count. A target
+            other than 1 must lie strictly between the two optima.
+
+        Examples
+        --------
+        >>> qs.UnitaryInversion(d=2, n=0).calls_needed(1, qs.Sequential).certify().enough.lower
+        Fraction(1, 1)
+        """
+        too_few = None if self.too_few is None else self.too_few.certify()
+        proof = CallsCertificate(Fraction(str(self.target)), self.enough.certify(), too_few)
+        try:
+            proof._compare()
+        except InvalidCertificate:
+            bounds = "".join(f"\n  {half}" for half in (too_few, proof.enough) if half)
+            raise ValueError(
+                f"No proof was found that exactly {self.n} calls reach {self.target:g}. "
+                f"This much is certain:{bounds}"
+            ) from None
+        return proof
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -79,9 +118,31 @@ class RepeatedCalls(Task):
     ) -> CallsNeeded:
         """The fewest calls whose optimum is within ``atol`` of ``target``, or better.
 
-        The task's own ``n`` plays no part. ``options`` are those of :meth:`optimize`. Near the
-        target the answer rests on ``atol``, so look at the two results, or certify them. The search
-        ends with an error at ``max_calls`` or at a size limit, which can take many minutes.
+        The task's own ``n`` plays no part. Near the target the answer rests on ``atol``, until its
+        :meth:`~CallsNeeded.certify` has proven it. The search ends with an error at ``max_calls``
+        or at a size limit, which can take many minutes.
+
+        Parameters
+        ----------
+        target : float
+            The figure of merit to reach.
+        cls : CausalClass or str
+            The class of strategies.
+        atol : float
+            How far short of the target an optimum may be.
+        max_calls : int
+            The most calls that are tried.
+        **options
+            Those of :meth:`optimize`.
+
+        Returns
+        -------
+        CallsNeeded
+
+        Raises
+        ------
+        ValueError
+            If the target is not reached with ``max_calls``, or is known never to be.
 
         Examples
         --------
@@ -120,7 +181,7 @@ class RepeatedCalls(Task):
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (low, middle) if reaches(middle) else (middle, high)
-        return CallsNeeded(high, results[high], results.get(low))
+        return CallsNeeded(high, results[high], results.get(low), target)
 
     def _is_never_perfect(self, cls: CausalClass) -> bool:
         """Whether it is known that the value only approaches its ideal, as n grows."""

@@ -1,85 +1,279 @@
-"""Transposing and conjugating an unknown unitary."""
+"""Inverting, transposing and conjugating an unknown unitary."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..arguments import Array, integer
-from ..operators.channels import as_channel, channel_fidelity, read_isometry
+from ..operators.channels import as_channel, channel_fidelity, effect_of, read_isometry
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
+from ..operators.linking import link
 from ..programs.blocks.statements import ConjugationBlocks, TranspositionBlocks
+from ..programs.reduced.description import WalkDescription
+from ..supermaps.causal import CausalClass, Parallel
+from ..walks.last_step import Averages, LastStep
+from ..walks.unitary import (
+    CONJUGATION,
+    EXACT_CONJUGATION,
+    EXACT_TRANSPOSITION,
+    TRANSPOSITION,
+    ConjugationGraph,
+    TranspositionGraph,
+)
 from . import haar
 from .attributes import set_fields
+from .isometry import IsometryInversion
 from .question import described
 from .registry import register_task
 from .repeated import RepeatedCalls
+from .scores import EXACTNESS, Scorer
+from .strategies import Fitted
+
+
+@register_task("unitary-inversion")
+@described
+@dataclass(frozen=True, kw_only=True)
+class UnitaryInversion(IsometryInversion):
+    """Apply U†, from n calls to U. This is :class:`IsometryInversion` with D = d.
+
+    Parameters
+    ----------
+    d : int
+        The dimension of U.
+    n : int
+        The number of calls.
+
+    Examples
+    --------
+    >>> qs.UnitaryInversion(d=3, n=0).calls_needed(1, qs.Sequential).n
+    10
+    """
+
+    D: int = field(default=0, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        set_fields(self, {"D": self.d})
+        super().__post_init__()
 
 
 @dataclass(frozen=True, kw_only=True)
 class UnitaryTask(RepeatedCalls):
-    """Turn n calls of a Haar-random U into a function of U, with the greatest mean fidelity."""
+    """Turn n calls of a Haar-random U into a unitary function of U."""
 
     d: int
     n: int
     figure_of_merit = "fidelity"
+    _last_step: ClassVar[LastStep]
 
     def __post_init__(self) -> None:
         set_fields(self, {"d": integer("d", self.d, 1), "n": integer("n", self.n, 0)})
 
+    def performance(self) -> Mapping[Hashable, Choi]:
+        """Ω on the outcome ``"S"``: its link with a strategy is the mean fidelity."""
+        return self._last_step.merits(self._averages())
+
+    def forbidden(self) -> Mapping[Hashable, Choi]:
+        """A probabilistic task never succeeds wrongly."""
+        return self._last_step.forbidden(self._averages())
+
     def score(self, instrument: Any, V: Any) -> float:
         """The fidelity of an instrument's channel with the target for the unitary ``V``."""
+        target = self._target_of(V)
+        channel = Instrument(instrument)._total() if isinstance(instrument, Mapping) else instrument
+        return channel_fidelity(as_channel(channel, "instrument", may_lose=True), target)
+
+    def _target_of(self, V: Any) -> Array:
         if (U := read_isometry(V, "V")).shape != (self.d, self.d):
             raise ValueError(
                 f"`V` must have shape {(self.d,) * 2} for this task, but has {U.shape}."
             )
-        channel = Instrument(instrument)._total() if isinstance(instrument, Mapping) else instrument
-        return channel_fidelity(as_channel(channel, "instrument", may_lose=True), self._target(U))
+        return self._target(U)
 
     def _target(self, U: Array) -> Array:
         raise NotImplementedError
 
+    def _omega(self) -> Choi:
+        raise NotImplementedError
+
+    def _averages(self) -> Averages[Choi]:
+        """The target is unitary, so Ξ = d · Tr_F Ω ⊗ 1, and no input is off the image."""
+
+        def omega() -> Choi:
+            self._check_operators()
+            return self._omega()
+
+        def xi() -> Choi:
+            return link(omega().trace_out("F"), Choi(self.d * np.eye(self.d), {"F": self.d}))
+
+        return Averages(omega=omega, xi=xi, sigma=lambda: 0 * omega())
+
+    def _outcomes(self) -> Sequence[Hashable]:
+        return self._last_step.outcomes
+
     def _dimensions(self) -> tuple[int, int, int, int]:
         return (self.d,) * 4
+
+    def _by_running(self, strategy: Fitted) -> float | None:
+        # The circuit of one of this task's walks does alike on every U.
+        if getattr(strategy.strategy, "_walk_operation", None) != self._last_step.goal.operation:
+            return None
+        return self.score(Instrument._of(strategy.run(np.eye(self.d))), np.eye(self.d))
+
+
+class Transposing(UnitaryTask):
+    """The target is Uᵀ."""
+
+    def _target(self, U: Array) -> Array:
+        return U.T
+
+    def _omega(self) -> Choi:
+        return haar.partially_transposed(haar.inversion(self.d, self.d, self.slots), ["F", "P"])
+
+    def _is_never_perfect(self, cls: CausalClass) -> bool:
+        # A parallel F is that of inversion: ‖R‖²/d², with ‖R‖ < d.
+        return cls is Parallel and self.d > 1 and not self._is_customised()
+
+    def _descriptions(self) -> list[Any]:
+        d, n, step = self.d, self.n, self._last_step
+        return [WalkDescription(TranspositionGraph(d, n), d, step), TranspositionBlocks(d, n, step)]
+
+
+class Conjugating(UnitaryTask):
+    """The target is conj(U)."""
+
+    def _target(self, U: Array) -> Array:
+        return U.conj()
+
+    def _omega(self) -> Choi:
+        return haar.averaged(self.d, self.d, self.slots, ("P", "F")) / self.d**2
+
+    def _descriptions(self) -> list[Any]:
+        d, n, step = self.d, self.n, self._last_step
+        return [WalkDescription(ConjugationGraph(d, n), d, step), ConjugationBlocks(d, n, step)]
+
+
+class Probabilistic(UnitaryTask):
+    """The outcome ``"S"`` gives the target exactly, and ``"F"`` anything."""
+
+    figure_of_merit = "success probability"
+
+    def score(self, instrument: Any, V: Any) -> float:
+        """The chance of success for one unitary.
+
+        Parameters
+        ----------
+        instrument : Instrument or mapping
+            What a protocol gives for calls to ``V``, with the outcomes ``"S"`` and ``"F"``.
+        V : Qobj or array
+            The unitary that was called.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        ValueError
+            If a success does not give the target exactly.
+        """
+        scorer = Scorer(instrument, self._target_of(V).conj().T, self.d, self.d, self._last_step)
+        chance = float(np.trace(effect_of(scorer.accepted)).real) / self.d
+        if (wrong := chance - scorer.fidelity()) > EXACTNESS:
+            raise ValueError(
+                f"`instrument` does not give the target exactly: it succeeds with chance "
+                f"{chance:.6g}, of which {wrong:.3g} is wrong."
+            )
+        return chance
 
 
 @register_task("transposition")
 @described
 @dataclass(frozen=True, kw_only=True)
-class UnitaryTransposition(UnitaryTask):
-    """Apply Uᵀ, from n calls to U.
+class UnitaryTransposition(Transposing):
+    """Apply Uᵀ with the greatest mean fidelity, from n calls to U. The one outcome is ``"S"``.
+
+    Parameters
+    ----------
+    d : int
+        The dimension of U.
+    n : int
+        The number of calls.
 
     Examples
     --------
+    >>> round(qs.UnitaryTransposition(d=3, n=6).optimize(qs.Sequential).value, 6)
+    0.998243
     >>> round(qs.UnitaryTransposition(d=2, n=2).optimize(qs.General).value, 6)
     0.824915
     """
 
-    def performance(self) -> Mapping[Hashable, Choi]:
-        self._check_operators()
-        return {
-            "S": haar.partially_transposed(haar.inversion(self.d, self.d, self.slots), ["F", "P"])
-        }
+    _last_step = TRANSPOSITION
 
-    def _target(self, U: Array) -> Array:
-        return U.T
 
-    def _descriptions(self) -> list[Any]:
-        return [TranspositionBlocks(self.d, self.n)]
+@register_task("probabilistic-transposition")
+@described
+@dataclass(frozen=True, kw_only=True)
+class ProbabilisticUnitaryTransposition(Probabilistic, Transposing):
+    """Apply Uᵀ exactly, with the greatest probability of ``"S"`` and not ``"F"``.
+
+    Parameters
+    ----------
+    d : int
+        The dimension of U.
+    n : int
+        The number of calls.
+
+    Examples
+    --------
+    >>> round(qs.ProbabilisticUnitaryTransposition(d=2, n=3).optimize(qs.Sequential).value, 6)
+    0.75
+    """
+
+    _last_step = EXACT_TRANSPOSITION
 
 
 @register_task("conjugation")
 @described
 @dataclass(frozen=True, kw_only=True)
-class UnitaryConjugation(UnitaryTask):
-    """Apply the complex conjugate of U, from n calls to U."""
+class UnitaryConjugation(Conjugating):
+    """Apply conj(U) with the greatest mean fidelity, from n calls to U. The outcome is ``"S"``.
 
-    def performance(self) -> Mapping[Hashable, Choi]:
-        self._check_operators()
-        return {"S": haar.averaged(self.d, self.d, self.slots, ("P", "F")) / self.d**2}
+    Parameters
+    ----------
+    d : int
+        The dimension of U.
+    n : int
+        The number of calls.
 
-    def _target(self, U: Array) -> Array:
-        return U.conj()
+    Examples
+    --------
+    >>> round(qs.UnitaryConjugation(d=4, n=2).optimize(qs.Parallel).value, 6)
+    0.375
+    """
 
-    def _descriptions(self) -> list[Any]:
-        return [ConjugationBlocks(self.d, self.n)]
+    _last_step = CONJUGATION
+
+
+@register_task("probabilistic-conjugation")
+@described
+@dataclass(frozen=True, kw_only=True)
+class ProbabilisticUnitaryConjugation(Probabilistic, Conjugating):
+    """Apply conj(U) exactly, with the greatest probability of ``"S"`` and not ``"F"``.
+
+    Parameters
+    ----------
+    d : int
+        The dimension of U.
+    n : int
+        The number of calls.
+
+    Examples
+    --------
+    >>> qs.ProbabilisticUnitaryConjugation(d=4, n=0).calls_needed(1, qs.Parallel).n
+    3
+    """
+
+    _last_step = EXACT_CONJUGATION

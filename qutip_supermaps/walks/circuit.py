@@ -59,6 +59,8 @@ def check_circuit(d: int, D: int, n: int, sectors: int) -> None:
 def circuit_of_walk(walk: Walk, D: int, last: LastStep) -> Circuit:
     """The explicit operations that realise a walk and end with this last step."""
     circuit = _circuit(walk, D, last, first_sink=0)
+    if walk.operation != "inversion":
+        return circuit
     circuit._is_covariant = True
     return circuit
 
@@ -72,7 +74,7 @@ def lean_circuit(walk: Walk, D: int, last: LastStep) -> Circuit:
     detects = last.goal.detect
     caught = (t for t, masses in walk.masses.items() if sum(masses.values()) < 1 - NOTHING_CAUGHT)
     circuit = _circuit(walk, D, last, first_sink=min(caught, default=walk.n) if detects else walk.n)
-    circuit._is_covariant = True
+    circuit._is_covariant = walk.operation == "inversion"
     return circuit
 
 
@@ -82,12 +84,15 @@ def _circuit(walk: Walk, D: int, last: LastStep, first_sink: int) -> Circuit:
     shares = last.shares(walk.masses[walk.n], graph)
     if walk.causal_class is Parallel:
         parallel = _parallel_conjugation if walk.operation == "conjugation" else _parallel
-        return parallel(walk, D, last, shares)
-    rounds = [
-        _round(graph, step, walk.masses[t], walk.masses[t + 1])
-        for t, step in enumerate(walk.steps or ())
-    ]
-    return sequential_circuit(walk.d, D, rounds, last, shares, first_sink)
+        circuit = parallel(walk, D, last, shares)
+    else:
+        rounds = [
+            _round(graph, step, walk.masses[t], walk.masses[t + 1])
+            for t, step in enumerate(walk.steps or ())
+        ]
+        circuit = sequential_circuit(walk.d, D, rounds, last, shares, first_sink)
+    circuit._walk_operation = walk.operation
+    return circuit
 
 
 def _round(graph: Graph, step: Step, before: Masses, after: Masses) -> Round:

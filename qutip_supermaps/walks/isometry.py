@@ -77,6 +77,9 @@ class YoungGraph(Graph):
     def exact_mass(self, edge: Edge) -> Fraction:
         return 1 / (up(*edge) * (self.d + content(*edge)) ** 2)
 
+    def probability(self, edge: Edge) -> Fraction:
+        return Fraction(self.d + content(*edge), self.d)
+
     def probe_names(self) -> Sequence[Name]:
         return young_diagrams(self.n, depth=self.d)
 

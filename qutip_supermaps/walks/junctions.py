@@ -125,6 +125,10 @@ class Graph(ABC):
     def probe(self, name: Name) -> Mapping[Edge, Fraction]:
         """A probe's masses on the last edges, caught ones included."""
 
+    def probability(self, edge: Edge) -> Fraction:
+        """The probability that a unit of the edge's mass stands for, for an input in the image."""
+        return Fraction(1)
+
     def is_caught(self, edge: Edge) -> bool:
         """Whether the edge proves that the input was off the image."""
         return len(edge[1]) > self.d

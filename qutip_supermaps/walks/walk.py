@@ -187,7 +187,7 @@ def _conserving(graph: Graph, masses: Masses, matrices: Mapping[Name, Any]) -> S
             name = graph.exits(edge)[0]
             row = math.sqrt(mass) * np.array([[e == edge for e in graph.junction(name).old]])
             B = np.vstack([factors.get(name, row[:0]), row])
-            factors[name] = np.linalg.qr(B, mode="r") if len(B) > row.size else B
+            factors[name] = np.asarray(np.linalg.qr(B, mode="r")) if len(B) > row.size else B
             leaving[edge] += mass
     ratio = {edge: math.sqrt(mass / leaving[edge]) for edge, mass in masses.items()}
     blocks, passes = {}, {}

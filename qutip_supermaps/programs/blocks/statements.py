@@ -18,7 +18,6 @@ from ...symmetry.schur import check_qudits, mixed_schur_transform
 from ...symmetry.symmetric_group import young_orthogonal_form
 from ...symmetry.young import Shape, as_shape, parents, symmetric_dimension, unitary_dimension, up
 from ...walks.circuit import isometry_layout
-from ...walks.isometry import INVERSION
 from ...walks.last_step import Averages, LastStep
 from .commutant import Commutant, Side
 
@@ -77,14 +76,15 @@ class TranspositionBlocks(BlockDescription):
 
     d: int
     n: int
+    last_step: LastStep
 
     def statement(self) -> BlockStatement:
         d, n = self.d, self.n
-        layout, into, back = _wires(d, d, n, INVERSION)
+        layout, into, back = _wires(d, d, n, self.last_step)
         check_size("qudit_dimension", d, "Transposition needs a Schur transform of dimension {}")
         check_qudits(d, n + 1)
         sides = Side.of(d, [*into, "F"], "F"), Side.of(d, ["P", *back], "P")
-        return _fidelity(layout, _checked(Commutant(*sides)), [*back, "P"])
+        return _unitary(layout, _checked(Commutant(*sides)), [*back, "P"], self.last_step)
 
 
 @dataclass(frozen=True)
@@ -93,16 +93,28 @@ class ConjugationBlocks(BlockDescription):
 
     d: int
     n: int
+    last_step: LastStep
 
     def statement(self) -> BlockStatement:
-        layout, into, back = _wires(self.d, self.d, self.n, INVERSION)
+        layout, into, back = _wires(self.d, self.d, self.n, self.last_step)
         sides = Side.of(self.d, ["P", *into]), Side.of(self.d, [*back, "F"])
-        return _fidelity(layout, _checked(Commutant(*sides)), ["F", *back])
+        return _unitary(layout, _checked(Commutant(*sides)), ["F", *back], self.last_step)
 
 
-def _fidelity(layout: Layout, commutant: Commutant, partners: Sequence[str]) -> BlockStatement:
-    merits = [("S", _moment(commutant, partners))]
-    return BlockStatement(layout, commutant, ["S"], merits, {}, complement=False)
+def _unitary(
+    layout: Layout, commutant: Commutant, partners: Sequence[str], step: LastStep
+) -> BlockStatement:
+    """A task whose target is unitary. Then Ξ = d · Tr_F Ω ⊗ 1, and no input is off the image."""
+    omega = _moment(commutant, partners)
+
+    def xi() -> Array:
+        marginal, m = commutant.without(["F"]), commutant.weights(left=False)
+        mixed = commutant.extension(marginal) @ (commutant.average(marginal) @ (omega / m))
+        return commutant.left.dim**2 * m * mixed
+
+    averages = Averages(omega=lambda: omega, xi=xi, sigma=lambda: 0 * omega)
+    merits, forbidden = list(step.merits(averages).items()), step.forbidden(averages)
+    return BlockStatement(layout, commutant, step.outcomes, merits, forbidden, complement=False)
 
 
 def _inside_and_outside(marginal: Commutant, d: int, n: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...arguments import Array
-from ...supermaps.causal import CausalClass, Parallel
+from ...supermaps.causal import CausalClass, Sequential
 from ...walks.junctions import Junction, Name
 from ...walks.walk import EMPTY_EDGE, Walk, parallel_walk, sequential_walk, solved_mass
 from ..formulation import Arrays
@@ -35,7 +35,7 @@ class Network:
 
     @property
     def is_parallel(self) -> bool:
-        return self.causal_class is Parallel
+        return self.causal_class is not Sequential
 
     @property
     def times(self) -> list[int]:

@@ -21,11 +21,13 @@ Ranges: TypeAlias = Mapping[Place, Array]
 
 
 def solve_within(network: Network, ranges: Ranges, tolls: Flow) -> tuple[float, Flow] | None:
-    """The best merit less Σ Tr(toll · Γ), and its strategy; or ``None`` if the solver is unsure.
+    """The best merit less Σ Tr(toll · Γ), and its strategy; or ``None`` if none is found.
 
     Mass that finds no exit is thrown away, at the cost of 1. So there is always a strategy.
     """
     task, rows = network.task, Rows("f")
+    if not ranges:
+        return None
     units = (parallel if network.is_parallel else sequential).units(task)
     f = [last_worth(rows, task.graph, task.last_step, units)]
     for t in reversed(network.times[:-1]):

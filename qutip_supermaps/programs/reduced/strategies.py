@@ -19,6 +19,10 @@ class WalkStrategy(Strategy):
 
     task: WalkDescription
 
+    @property
+    def _network(self) -> Network:
+        return Network(self.task, self.causal_class)
+
     def protocol(self) -> Protocol:
         return circuit_of_walk(self.walk(), self.task.D, self.task.last_step)
 
@@ -26,15 +30,15 @@ class WalkStrategy(Strategy):
         return circuit_of_walk(self.walk(), self.task.graph.d, self.task.last_step.for_unitaries)
 
     def certify(self) -> Certificate:
-        return certify(self.walk(), self.task.last_step, self.arrays)
+        return certify(self._network, self.arrays)
 
     def walk(self) -> Walk:
-        network = Network(self.task, self.causal_class)
+        network = self._network
         return network.walk(network.stored(self.arrays))
 
     def least_walk(self) -> Walk:
         """An optimal walk whose circuit has as small a memory as can be found."""
-        return least_walk(Network(self.task, self.causal_class), self.arrays)
+        return least_walk(self._network, self.arrays)
 
     def least_protocol(self) -> Protocol:
         return lean_circuit(self.least_walk(), self.task.D, self.task.last_step)

@@ -1,10 +1,11 @@
 """The check of a certificate, in exact arithmetic. It imports nothing else from the package.
 
-A diagram is a tuple of row lengths, and an edge (λ, ν) is a diagram with one of its children. The
-manual's theory page derives the walk. In its notation, with u[λ] = 1/(x − y):
+The manual's theory pages derive the three graphs. A diagram is a tuple of row lengths, and an edge
+is a pair (λ, ν) that is one box apart. At each junction, a matrix Γ ⪰ 0 takes the mass w·Γ[e, e]
+from each old edge e, and gives w·uᵀΓu to each new edge, for the edge's own w and u.
 
-* A *strategy* gives each ν a matrix GᵀG, whose diagonal is down(ν, ·) times mass, and each pass a
-  mass. If no edge gives away more mass than it has, the strategy can be run.
+* A *strategy* gives each junction a Γ = Σ weight · g gᵀ. If no edge gives away more mass than it
+  has, the strategy can be run.
 * A *bound* gives each edge a worth f. If no way of moving mass gains worth, no strategy scores
   more than the first edge is worth.
 
@@ -21,7 +22,10 @@ from typing import Any
 Shape = tuple[int, ...]
 Edge = tuple[Shape, Shape]
 Masses = Mapping[Edge, Fraction]
-Matrix = Sequence[Sequence[Fraction]]
+#: Σ weight · v vᵀ, as pairs (weight, v).
+Terms = Sequence[tuple[Any, Sequence[Any]]]
+#: The w of each old edge, and the (w, u) of each new one.
+Junction = tuple[Mapping[Edge, Any], Mapping[Edge, tuple[Any, Sequence[Any]]]]
 #: Long sums are rounded down to multiples of 1/FINE, which keeps their denominators small.
 FINE = 2**80
 
@@ -37,14 +41,15 @@ def require(condition: bool, failure: str) -> None:
 
 def exact(value: Any) -> Fraction:
     """A number from the certificate. A Fraction can hold NumPy's integers, which overflow."""
-    require(type(value) in (int, Fraction), f"{value!r} is not a rational number")
+    rational = type(value) in (int, Fraction)
+    require(rational, "" if rational else f"{value!r} is not a rational number")
     return Fraction(int(value.numerator), int(value.denominator))
 
 
-def whole(*shapes: Shape) -> None:
+def whole(name: Any) -> None:
     """Refuse rows that equal an ``int``, as keys must, but would not calculate like one."""
-    plain = all(type(row) is int for shape in shapes for row in shape)
-    require(plain, f"the rows of {', '.join(map(str, shapes))} are not all of type int")
+    rows = [row for part in name for row in (part if type(part) is tuple else [part])]
+    require(all(type(row) is int for row in rows), f"the rows of {name} are not all of type int")
 
 
 def children(s: Shape, depth: int | None = None) -> list[Shape]:
@@ -55,10 +60,6 @@ def children(s: Shape, depth: int | None = None) -> list[Shape]:
 def parents(s: Shape) -> list[Shape]:
     corners = [i for i, (row, below) in enumerate(pairwise((*s, 0))) if row > below]
     return [tuple(filter(None, (*s[:i], s[i] - 1, *s[i + 1 :]))) for i in corners]
-
-
-def union(a: Shape, b: Shape) -> Shape:
-    return tuple(map(max, zip_longest(a, b, fillvalue=0)))
 
 
 def content(small: Shape, large: Shape) -> int:
@@ -73,10 +74,6 @@ def up(lam: Shape, nu: Shape) -> Fraction:
     return Fraction(prod(x - content(parent, lam) for parent in parents(lam)), below)
 
 
-def u(nu: Shape, child: Shape) -> list[Fraction]:
-    return [Fraction(1, content(nu, child) - content(lam, nu)) for lam in parents(nu)]
-
-
 def diagrams(boxes: int, depth: int, width: int) -> Iterator[Shape]:
     """The diagrams with this many boxes that fit in a rectangle, the widest first."""
     if boxes == 0:
@@ -87,11 +84,139 @@ def diagrams(boxes: int, depth: int, width: int) -> Iterator[Shape]:
             yield first, *rest
 
 
-def dominates(diagonal: Sequence[Fraction], terms: Sequence[tuple[Fraction, Any]]) -> bool:
+def young_junction(old: list[Edge], new: list[Edge], r: int) -> Junction:
+    """Young's orthogonal form, with its second row and column scaled by sqrt(1 − 1/r²)."""
+    c = 1 - Fraction(1, r**2)
+    rows = (1, [Fraction(1, r), c][: len(old)]), (c, [1, -Fraction(1, r)][: len(old)])
+    return dict(zip(old, (1, c), strict=False)), dict(zip(new, rows, strict=False))
+
+
+class Graph:
+    """That of inversion. An edge is caught if its ν has more than d rows."""
+
+    start: Edge = (), (1,)
+
+    def __init__(self, d: int) -> None:
+        self.d = d
+
+    def edges(self, t: int) -> Iterator[Edge]:
+        """The uncaught edges after t calls."""
+        return ((lam, nu) for lam in diagrams(t, self.d, t) for nu in children(lam, self.d))
+
+    def exits(self, lam: Shape, nu: Shape) -> list[Any]:
+        """The names of the junctions that take mass from an edge."""
+        return [nu, *((lam, nu, mu) for mu in children(lam, self.d) if mu != nu)]
+
+    def junction(self, name: Any) -> Junction:
+        if type(name[0]) is tuple:
+            lam, nu, mu = name
+            union = tuple(map(max, zip_longest(mu, nu, fillvalue=0)))
+            return {(lam, nu): 1}, {(mu, union): (1, [1])}
+        nu, ys = name, [content(lam, name) for lam in parents(name)]
+        return {(lam, nu): up(lam, nu) for lam in parents(nu)}, {
+            (nu, child): (up(nu, child), [Fraction(1, content(nu, child) - y) for y in ys])
+            for child in children(nu)
+        }
+
+    def probes(self, n: int) -> Mapping[Any, Masses]:
+        """The last masses of the strategies that a parallel one mixes."""
+        shapes = diagrams(n, self.d, n)
+        return {lam: {(lam, nu): up(lam, nu) for nu in children(lam)} for lam in shapes}
+
+    def cost(self, lam: Shape, nu: Shape) -> Fraction:
+        """F = Σ_ν (Σ_λ g)²/d², where the last tooth takes the mass cost · g² from each edge."""
+        return up(lam, nu)
+
+    def exact_mass(self, lam: Shape, nu: Shape) -> Fraction:
+        """What a unit of exact success at ν takes from the edge."""
+        return 1 / (up(lam, nu) * (self.d + content(lam, nu)) ** 2)
+
+    def can_be_exact(self, nu: Shape) -> bool:
+        return len(nu) == self.d
+
+
+class Unitary(Graph):
+    """Nothing is caught, and the cost is m_ν/(d m_λ), for the dimensions m of U(d)'s irreps."""
+
+    def exact_mass(self, lam: Shape, nu: Shape) -> Fraction:
+        return 1 / (self.d**2 * self.cost(lam, nu))
+
+
+class Conjugation(Unitary):
+    """The same edges. Each junction (λ, κ) leads from (λ, m) to (m′, κ)."""
+
+    def exits(self, lam: Shape, nu: Shape) -> list[Any]:
+        return [(lam, kappa) for kappa in children(nu, self.d)]
+
+    def junction(self, name: Any) -> Junction:
+        lam, kappa = name
+        between = [m for m in parents(kappa) if lam in parents(m)]
+        r = content(between[0], kappa) - content(lam, between[0])
+        return young_junction([(lam, m) for m in between], [(m, kappa) for m in between], r)
+
+    def probes(self, n: int) -> Mapping[Any, Masses]:
+        return {edge: {edge: Fraction(1)} for edge in self.edges(n)}
+
+    def cost(self, lam: Shape, nu: Shape) -> Fraction:
+        return (self.d + content(lam, nu)) * up(lam, nu) / self.d
+
+
+class Transposition(Unitary):
+    """Here ν is λ less a box. If it ends in −1, that is its d-th row.
+
+    Each junction (μ, ν) leads from (m, ν) to (μ, m′).
+    """
+
+    start = (), (-1,)
+
+    def lowered(self, s: Shape) -> list[Shape]:
+        if -1 in s:
+            return [(*parent, -1) for parent in parents(s[:-1])]
+        return parents(s) + [(*s, -1)] * (len(s) < self.d)
+
+    def edges(self, t: int) -> Iterator[Edge]:
+        return ((lam, nu) for lam in diagrams(t, self.d, t) for nu in self.lowered(lam))
+
+    def exits(self, lam: Shape, nu: Shape) -> list[Any]:
+        return [(mu, nu) for mu in children(lam, self.d)]
+
+    def junction(self, name: Any) -> Junction:
+        mu, nu = name
+        between = [m for m in self.lowered(mu) if nu in self.lowered(m)]
+        r = content(between[0], mu) - (-self.d if -1 in nu else content(nu, between[0]))
+        old = [(m, nu) for m in between if -1 not in m]
+        return young_junction(old, [(mu, m) for m in between], r)
+
+    def probes(self, n: int) -> Mapping[Any, Masses]:
+        shapes = diagrams(n, self.d, n)
+        return {lam: {(lam, nu): self.cost(lam, nu) for nu in self.lowered(lam)} for lam in shapes}
+
+    def cost(self, lam: Shape, nu: Shape) -> Fraction:
+        """It sums to 1 over the edges of λ."""
+        if -1 in nu:
+            return Fraction(1) - sum(self.cost(lam, parent) for parent in parents(lam))
+        return 1 / (self.d * (self.d + content(nu, lam)) * up(nu, lam))
+
+    def can_be_exact(self, nu: Shape) -> bool:
+        return -1 not in nu or self.d == 1
+
+
+GRAPHS = {"inversion": Graph, "transposition": Transposition, "conjugation": Conjugation}
+
+
+def endings(graph: Graph, n: int) -> Mapping[Shape, list[Edge]]:
+    """The last edges, by the ν at which the last tooth joins them."""
+    joined: dict[Shape, list[Edge]] = defaultdict(list)
+    for edge in graph.edges(n):
+        joined[edge[1]].insert(0, edge)
+    return joined
+
+
+def dominates(diagonal: Sequence[Fraction], terms: Terms) -> bool:
     """Whether diag(diagonal) − Σ weight · v vᵀ is positive semidefinite, by LDLᵀ."""
     size = range(len(diagonal))
     M = [
-        [diagonal[i] * (i == j) - sum(w * v[i] * v[j] for w, v in terms) for j in size]
+        [diagonal[i] * (i == j) - sum(w * (v[i] * v[j]) for w, v in terms) for j in size]
         for i in size
     ]
     while M:
@@ -107,116 +232,93 @@ def dominates(diagonal: Sequence[Fraction], terms: Sequence[tuple[Fraction, Any]
     return True
 
 
-def fidelity_terms(
-    decode: str | None, theta: Fraction, mu: Shape, d: int
-) -> list[tuple[Fraction, list[int]]]:
-    """θ b bᵀ at μ as (weight, vector), if the task rewards fidelity."""
-    return [(theta / d**2, [1] * len(parents(mu)))] if decode == "approximately" else []
-
-
-def exact_terms(decode: str | None, mu: Shape, d: int) -> list[tuple[Shape, Fraction, Fraction]]:
-    """For each parent λ: the mass w that a unit of exact inversion uses, and what it wins."""
-    if decode != "exactly" or len(mu) != d:
-        return []
-    pairs = [(lam, d + content(lam, mu)) for lam in parents(mu)]
-    return [(lam, 1 / (up(lam, mu) * k**2), 1 / (up(lam, mu) * k * d)) for lam, k in pairs]
-
-
-def spend(
-    y: Masses, factors: Mapping[Shape, Matrix], passes: Mapping[Any, Fraction], d: int
-) -> tuple[Masses, Fraction]:
-    """The masses after one more call, and the mass that it catches."""
+def spend(graph: Graph, masses: Masses, step: Any, weights: Any) -> Masses:
+    """The masses after one more call. A row g of a factor has the weight 1, unless one is given."""
+    factors, passes = step
     spent: dict[Edge, Fraction] = defaultdict(Fraction)
     after: dict[Edge, Fraction] = defaultdict(Fraction)
-    for nu, G in factors.items():
-        whole(nu)
-        require(any((lam, nu) in y for lam in parents(nu)), f"no mass reaches {nu}")
-        for entries in G:
-            row = [exact(g) for g in entries]
-            require(len(row) == len(parents(nu)), f"a row at {nu} has the wrong length")
-            for lam, g in zip(parents(nu), row, strict=True):
-                spent[lam, nu] += g**2 * up(lam, nu)
-            for child in children(nu):
-                amplitude = sum(g * x for g, x in zip(row, u(nu, child), strict=True))
-                after[nu, child] += up(nu, child) * amplitude**2
-    for (lam, nu, mu), passed in passes.items():
-        whole(lam, nu, mu)
-        s = exact(passed)
-        require(s >= 0, f"the pass {lam, nu, mu} is negative")
-        require((lam, nu) in y, f"the pass {lam, nu, mu} has no mass to take")
-        require(mu in children(lam, d), f"there is no pass {lam, nu, mu}")
-        require(mu != nu, f"the pass {lam, nu, mu} does not leave its diagram")
-        spent[lam, nu] += s
-        after[mu, union(mu, nu)] += s
+    reached = {name for edge in masses for name in graph.exits(*edge)}
+    choices = [(name, weights.get(name, [1] * len(G)), G) for name, G in factors.items()]
+    for name, row_weights, G in choices + [(name, [s], [[1]]) for name, s in passes.items()]:
+        whole(name)
+        require(name in reached, f"no mass reaches a junction {name}")
+        old, new = graph.junction(name)
+        for given, entries in zip(row_weights, G, strict=True):
+            weight, row = exact(given), [exact(g) for g in entries]
+            require(weight >= 0, f"a weight at {name} is negative")
+            require(len(row) == len(old), f"a row at {name} has the wrong length")
+            for (edge, w), g in zip(old.items(), row, strict=True):
+                spent[edge] += w * g**2 * weight
+            for edge, (w, u) in new.items():
+                after[edge] += w * sum(g * x for g, x in zip(row, u, strict=True)) ** 2 * weight
     for edge, mass in spent.items():
-        require(mass <= y.get(edge, 0), f"the edge {edge} gives away more mass than it has")
-    return uncaught(after, d)
+        require(mass <= masses.get(edge, 0), f"the edge {edge} gives away more mass than it has")
+    return after
 
 
-def uncaught(y: Masses, d: int) -> tuple[Masses, Fraction]:
+def uncaught(masses: Masses, d: int) -> tuple[Masses, Fraction]:
     """The masses on the uncaught edges, and a lower bound on the rest with a small denominator."""
-    caught = sum(mass * FINE // 1 for (_, nu), mass in y.items() if len(nu) > d)
-    return {edge: mass for edge, mass in y.items() if len(edge[1]) <= d}, Fraction(caught, FINE)
+    caught = sum(mass * FINE // 1 for (_, nu), mass in masses.items() if len(nu) > d)
+    return {edge: mass for edge, mass in masses.items() if len(edge[1]) <= d}, Fraction(
+        caught, FINE
+    )
 
 
-def lower_bound(
-    d: int, n: int, decode: str | None, detect: bool, parallel: bool, strategy: Mapping[str, Any]
-) -> Fraction:
-    """A merit (F, p, 1 − α or 1 − ε) that the strategy reaches."""
-    y: Masses = {((), (1,)): Fraction(1)}
-    caught = Fraction(0)
+def last_masses(graph: Graph, n: int, parallel: bool, strategy: Any) -> tuple[Masses, Fraction]:
+    """The masses that a strategy has after its n calls, and the mass that it has caught."""
     is_probe = "q" in strategy
     require(is_probe == parallel, "the strategy is of another class")
     if is_probe:
-        q = {lam: exact(weight) for lam, weight in strategy["q"].items()}
-        whole(*q)
-        require(set(q) <= set(diagrams(n, d, n)), f"q is not on the diagrams of {n} calls")
+        q, probes = {name: exact(x) for name, x in strategy["q"].items()}, graph.probes(n)
+        require(set(q) <= set(probes), f"q is not on the probes of {n} calls")
         require(all(weight >= 0 for weight in q.values()), "q has a negative weight")
         require(sum(q.values()) <= 1, "q sums to more than 1")
-        y, caught = uncaught(
-            {(lam, nu): q[lam] * up(lam, nu) for lam in q for nu in children(lam)}, d
-        )
-    else:
-        require(len(strategy["steps"]) == n, f"the strategy does not make {n} calls")
-        for factors, passes in strategy["steps"]:
-            y, newly = spend(y, factors, passes, d)
-            caught += newly
-    merits = [caught] if detect else []
-    if decode == "approximately":
-        # The last matrices are g gᵀ, and F = Σ_μ (Σ_λ g)²/d².
-        sums: dict[Shape, Fraction] = defaultdict(Fraction)
-        for (lam, mu), entry in strategy["last"].items():
-            whole(lam, mu)
-            g = exact(entry)
-            require((lam, mu) in y, f"no mass reaches the last step at {lam, mu}")
-            require(g**2 * up(lam, mu) <= y[lam, mu], f"{lam, mu} is overspent")
-            sums[mu] += g
-        merits.append(Fraction(sum(total**2 for total in sums.values()), d**2))
-    if decode == "exactly":
-        rows = {mu: exact_terms(decode, mu, d) for _, mu in y if len(mu) == d}
+        return uncaught({e: q[name] * M for name in q for e, M in probes[name].items()}, graph.d)
+    require(len(strategy["steps"]) == n, f"the strategy does not make {n} calls")
+    masses: Masses = {graph.start: Fraction(1)}
+    caught = Fraction(0)
+    for t, step in enumerate(strategy["steps"]):
+        weights = strategy["weights"][t] if "weights" in strategy else {}
+        masses, newly = uncaught(spend(graph, masses, step, weights), graph.d)
+        caught += newly
+    return masses, caught
+
+
+def lower_bound(
+    graph: Graph, n: int, decode: str | None, detect: bool, parallel: bool, strategy: Any
+) -> Fraction:
+    """A merit (F, p, 1 − α or 1 − ε) that the strategy reaches."""
+    masses, caught = last_masses(graph, n, parallel, strategy)
+    merits, is_exact = [caught] if detect else [], strategy.get("exact")
+    if decode == "exactly" or (decode and is_exact):
+        # Each ν succeeds as often as its poorest edge affords. A success has the fidelity 1.
         wins = [
-            min(y.get((lam, mu), 0) / w for lam, w, _ in row) * sum(win for _, _, win in row)
-            for mu, row in rows.items()
+            min(masses.get(edge, 0) / graph.exact_mass(*edge) for edge in edges)
+            for nu, edges in endings(graph, n).items()
+            if graph.can_be_exact(nu)
         ]
-        merits.append(Fraction(sum(win * FINE // 1 for win in wins), FINE))
+        rounded = wins if is_exact else [Fraction(win * FINE // 1, FINE) for win in wins]
+        merits.append(sum(rounded, Fraction(0)))
+    elif decode:
+        sums: dict[Shape, Fraction] = defaultdict(Fraction)
+        for edge, entry in strategy["last"].items():
+            whole(edge)
+            g = exact(entry)
+            require(edge in masses, f"no mass reaches the last step at {edge}")
+            require(g**2 * graph.cost(*edge) <= masses[edge], f"{edge} is overspent")
+            sums[edge[1]] += g
+        merits.append(Fraction(sum(total**2 for total in sums.values()), graph.d**2))
     return min(merits)
 
 
-def worths(d: int, levels: range, worth: Masses) -> Masses:
-    """The worth of each uncaught edge that starts at one of these numbers of boxes.
-
-    It stops at the first that is missing, so the certificate's own size limits the work.
-    """
-    found = {}
-    for lam in (lam for t in levels for lam in diagrams(t, d, t)):
-        for nu in children(lam, d):
-            require((lam, nu) in worth, f"the edge {lam, nu} has no worth")
-            found[lam, nu] = exact(worth[lam, nu])
-    return found
-
-
 def upper_bound(
-    d: int, n: int, decode: str | None, detect: bool, parallel: bool, theta: Fraction, worth: Masses
+    graph: Graph,
+    n: int,
+    decode: str | None,
+    detect: bool,
+    parallel: bool,
+    theta: Fraction,
+    worth: Masses,
 ) -> Fraction:
     """A merit that no strategy of the class exceeds. θ weighs decoding against detection."""
     theta = exact(theta)
@@ -224,28 +326,29 @@ def upper_bound(
     require(theta <= 1, "theta is above 1")
     require(bool(decode) or theta == 0, "theta must be 0 where nothing is decoded")
     require(detect or theta == 1, "theta must be 1 where nothing is detected")
-    worth = worths(d, range(n if parallel else 0, n + 1), worth)
+    # This stops at the first edge that is missing, so the certificate's size limits all the work.
+    found = {}
+    for edge in (edge for t in range(n if parallel else 0, n + 1) for edge in graph.edges(t)):
+        require(edge in worth, f"the edge {edge} has no worth")
+        found[edge] = exact(worth[edge])
 
-    def f(lam: Shape, nu: Shape) -> Fraction:
-        return 1 - theta if len(nu) > d else worth[lam, nu]
+    def f(edge: Edge) -> Fraction:
+        return 1 - theta if len(edge[1]) > graph.d else found[edge]
 
-    def diagonal(nu: Shape) -> list[Fraction]:
-        return [f(lam, nu) * up(lam, nu) for lam in parents(nu)]
-
-    for mu in diagrams(n + 1, d, n + 1):
-        rewards = fidelity_terms(decode, theta, mu, d)
-        require(dominates(diagonal(mu), rewards), f"the last step gains worth at {mu}")
-        gain = sum(win - w * f(lam, mu) for lam, w, win in exact_terms(decode, mu, d))
-        require(gain <= 0, f"exact inversion gains worth at {mu}")
+    for nu, edges in endings(graph, n).items():
+        reward = [(theta / graph.d**2, [1] * len(edges))] if decode == "approximately" else []
+        diagonal = [f(edge) * graph.cost(*edge) for edge in edges]
+        require(dominates(diagonal, reward), f"the last step gains worth at {nu}")
+        if decode == "exactly" and graph.can_be_exact(nu):
+            price = sum(f(edge) * graph.exact_mass(*edge) for edge in edges)
+            require(price >= 1, f"exact success gains worth at {nu}")
     if parallel:
-        return max(
-            sum((up(lam, nu) * f(lam, nu) for nu in children(lam)), Fraction(0))
-            for lam in diagrams(n, d, n)
-        )
-    for nu in (nu for t in range(1, n + 1) for nu in diagrams(t, d, t)):
-        terms = [(f(nu, child) * up(nu, child), u(nu, child)) for child in children(nu)]
-        require(dominates(diagonal(nu), terms), f"a call gains worth at {nu}")
-        for lam in parents(nu):
-            for mu in set(children(lam, d)) - {nu}:
-                require(f(lam, nu) >= f(mu, union(mu, nu)), f"the pass {lam, nu, mu} gains worth")
-    return f((), (1,))
+        probes = graph.probes(n).values()
+        return max(sum((M * f(e) for e, M in probe.items()), Fraction(0)) for probe in probes)
+    names = (name for t in range(n) for edge in graph.edges(t) for name in graph.exits(*edge))
+    for name in dict.fromkeys(names):
+        old, new = graph.junction(name)
+        diagonal = [f(edge) * w for edge, w in old.items()]
+        terms = [(f(edge) * w, u) for edge, (w, u) in new.items()]
+        require(dominates(diagonal, terms), f"a call gains worth at {name}")
+    return f(graph.start)

@@ -124,7 +124,7 @@ BOUNDS = [
         PARALLEL_TWO_CALLS,
     ),
     Forgery(
-        "exact inversion gains worth at (1, 1)",
+        "exact success gains worth at (1, 1)",
         claim(EXACTLY, Parallel, 1, upper=0, worth=WORTHLESS),
         1 / 4,
     ),
@@ -133,7 +133,7 @@ BOUNDS = [
     ),
     # A walk without passes reaches only 5/8.
     Forgery(
-        "the pass ((1,), (1, 1), (2,)) gains worth",
+        "a call gains worth at ((1,), (1, 1), (2,))",
         claim(
             INVERT,
             Sequential,
@@ -148,13 +148,10 @@ BOUNDS = [
 
 STRATEGIES = [
     Forgery("1.0 is not a rational", claim(INVERT, Parallel, 1, q={(1,): 1.0})),
-    Forgery("rows of (True,) are not", claim(INVERT, Parallel, 1, q={(True,): 1})),
     Forgery(
-        "q is not on the diagrams of 1 calls",
-        claim(DETECT, Parallel, 1, upper=HIGH, q={(1, 1): 1}),
-        1,
+        "q is not on the probes of 1 calls", claim(DETECT, Parallel, 1, upper=HIGH, q={(1, 1): 1})
     ),
-    Forgery("q is not on the diagrams of 2 calls", claim(DETECT, Parallel, 2, q={(0, 2): 1})),
+    Forgery("q is not on the probes of 2 calls", claim(DETECT, Parallel, 2, q={(0, 2): 1})),
     Forgery(
         "q has a negative weight",
         claim(DETECT, Parallel, 2, upper=Fraction(1, 2), q={(1, 1): 2, (2,): -1}),
@@ -167,30 +164,32 @@ STRATEGIES = [
         1 / 2,
     ),
     Forgery("rows of (True, 1) are not", second_call({}, {(True, 1): [[1]]})),
-    Forgery("no mass reaches (5,)", second_call({}, {(5,): [[0]]})),
+    Forgery("no mass reaches a junction (5,)", second_call({}, {(5,): [[0]]})),
     Forgery("0.25 is not a rational", second_call({}, {(2,): [[0.25]]})),
     Forgery("a row at (2,) has the wrong length", second_call({}, {(2,): [[1, 1]]})),
     Forgery("a row at (2,) has the wrong length", second_call({}, {(2,): [[1], []]})),
-    Forgery("rows of (1,), (2,), (True, 1) are not", second_call({(*ROW, (True, 1)): LOW})),
+    Forgery("rows of ((1,), (2,), (True, 1)) are not", second_call({(*ROW, (True, 1)): LOW})),
     Forgery("0.125 is not a rational", second_call({(*ROW, (1, 1)): 0.125})),
     Forgery(
-        "the pass ((1,), (1, 1), (2,)) is negative",
+        "a weight at ((1,), (1, 1), (2,)) is negative",
         second_call({(*COLUMN, (2,)): -2}, {(1, 1): [[2]]}, upper=0),
         2 / 3,
     ),
-    Forgery("has no mass to take", second_call({(*LONG_ROW, (2, 1)): 0})),
     Forgery(
-        "there is no pass ((), (1,), (1, 1, 1))",
+        "no mass reaches a junction ((2,), (3,), (2, 1))", second_call({(*LONG_ROW, (2, 1)): 0})
+    ),
+    Forgery(
+        "no mass reaches a junction ((), (1,), (1, 1, 1))",
         claim(DETECT, Sequential, 1, upper=0, steps=[({}, {(*START, (1, 1, 1)): 1})]),
         1,
     ),
-    Forgery("does not leave its diagram", second_call({(*ROW, (2,)): LOW})),
+    Forgery("no mass reaches a junction ((1,), (2,), (2,))", second_call({(*ROW, (2,)): LOW})),
     Forgery(
         "the edge ((1,), (1, 1)) gives away more mass",
         second_call({}, {(1, 1): [[2]]}, upper=0),
         2 / 3,
     ),
-    Forgery("rows of (), (True,) are not", claim(INVERT, Sequential, 0, last={((), (True,)): 1})),
+    Forgery("rows of ((), (True,)) are not", claim(INVERT, Sequential, 0, last={((), (True,)): 1})),
     Forgery("0.75 is not a rational", claim(INVERT, Sequential, 0, last={START: 0.75})),
     Forgery("no mass reaches the last step", claim(INVERT, Sequential, 0, last={ROW: 1})),
     Forgery(
@@ -210,7 +209,97 @@ STRATEGIES = [
         PARALLEL_TWO_CALLS,
     ),
 ]
-FORGERIES = STATEMENTS + BOUNDS + STRATEGIES
+
+
+def certified(task, n, cls=Sequential, d=2):
+    return task(d=d, n=n).optimize(cls).certify()
+
+
+def changed(certificate, lower=1, **strategy):
+    return replace(certificate, lower=lower, upper=1, strategy=certificate.strategy | strategy)
+
+
+TRANSPOSING = [certified(qs.UnitaryTransposition, n) for n in range(5)]
+PERFECT = TRANSPOSING[4]
+CONJUGATING = certified(qs.UnitaryConjugation, 1, d=3)
+#: With no call, the one edge has all the mass, and yet nothing can be exact.
+NO_CALL = certified(qs.ProbabilisticUnitaryTransposition, 0)
+FIRST_WEIGHTS, *LATER_WEIGHTS = PERFECT.strategy["weights"]
+TINY = Fraction(1, 10**400)
+
+
+def first_call_times(factor):
+    first = {name: [factor * w for w in weights] for name, weights in FIRST_WEIGHTS.items()}
+    return changed(PERFECT, weights=[first, *LATER_WEIGHTS])
+
+
+UNITARIES = [
+    Forgery("gives away more mass", first_call_times(1 + TINY)),
+    Forgery("gives away more mass", first_call_times(1 - TINY)),
+    Forgery("a weight at ((1,), (-1,)) is negative", first_call_times(-1)),
+    Forgery("is not a rational", first_call_times(1.0)),
+    Forgery("the lower bound is only 0.", changed(TRANSPOSING[3], exact=True), 0.9330127),
+    Forgery("the lower bound is only 0.0", changed(NO_CALL, LOW, exact=True), 0),
+    Forgery("the lower bound is only 0.0", changed(CONJUGATING, LOW, exact=True)),
+    Forgery("does not make 3 calls", replace(PERFECT, n=3), 0.9330127),
+    # One call conjugates a qubit, and with negative weights it would conjugate a qutrit.
+    Forgery(
+        "a weight at ((), (2,)) is negative",
+        changed(
+            CONJUGATING,
+            steps=[({((), (1, 1)): [[1]], ((), (2,)): [[1]]}, {})],
+            weights=[{((), (1, 1)): [3], ((), (2,)): [-2]}],
+            last={COLUMN: 3},
+        ),
+        1 / 3,
+    ),
+    Forgery("its class has no walk", replace(TRANSPOSING[2], causal_class=qs.General), 0.8249),
+    Forgery("its goal is unknown", replace(PERFECT, goal=replace(PERFECT.goal, detect=True))),
+    Forgery("its goal is unknown", replace(PERFECT, goal=replace(INVERT, operation="negation"))),
+    Forgery("has no worth", replace(PERFECT, goal=INVERT)),
+    Forgery(
+        "a call gains worth at ((1,), (-1,))",
+        replace(PERFECT, upper=LOW, worth=PERFECT.worth | {((), (-1,)): LOW}),
+        1,
+    ),
+    Forgery(
+        "a call gains worth at ((), (2,))",
+        replace(
+            CONJUGATING, upper=Fraction(1, 4), worth=CONJUGATING.worth | {START: Fraction(1, 4)}
+        ),
+        1 / 3,
+    ),
+]
+
+
+def count(enough=PERFECT, too_few=TRANSPOSING[3], target=1):
+    return qs.CallsCertificate(target, enough, too_few)
+
+
+DETECTING = [certified(qs.ErrorDetection, n) for n in (2, 3)]
+COUNTS = [
+    Forgery("1.0 is not a rational", count(target=1.0)),
+    Forgery("3 calls are not shown to be enough", count(*TRANSPOSING[3:1:-1])),
+    Forgery("3 calls are not shown to be enough", count(*DETECTING[::-1], Fraction(2, 5))),
+    Forgery(
+        "4 calls are not shown to be too few", count(certified(qs.UnitaryTransposition, 5), PERFECT)
+    ),
+    Forgery("2 calls are not shown to be too few", count(*DETECTING[::-1], HIGH)),
+    Forgery("no bound for one call less", count(too_few=TRANSPOSING[2])),
+    Forgery("no bound for one call less", count(too_few=None)),
+    Forgery("different tasks", count(too_few=certified(qs.UnitaryInversion, 3))),
+    Forgery("different tasks", count(too_few=certified(qs.UnitaryTransposition, 3, d=3))),
+    Forgery("different tasks", count(too_few=certified(qs.UnitaryTransposition, 3, Parallel))),
+    Forgery("it holds a str", count(too_few="trust me")),
+    Forgery("the upper bound is only", count(too_few=replace(TRANSPOSING[3], upper=LOW))),
+    Forgery("the lower bound is only", count(changed(TRANSPOSING[3]), TRANSPOSING[2])),
+]
+FORGERIES = STATEMENTS + BOUNDS + STRATEGIES + UNITARIES + COUNTS
+
+
+def test_the_counts_that_the_forgeries_start_from_are_valid():
+    assert count().verify() and first_call_times(1).verify()
+    assert count(*DETECTING[::-1], Fraction(3, 5)).verify()
 
 
 @pytest.mark.parametrize("cls", CIRCUITS)
@@ -243,14 +332,15 @@ def removal(node):
     if not isinstance(node, ast.Call):
         return None
     name = ast.unparse(node.func).rpartition(".")[2]
-    if name in ("require", "whole"):
+    if name in ("require", "whole", "verify", "_verify", "_compare"):
         return ast.Constant(None)
     return node.args[name == "integer"] if name in ("exact", "integer") else None
 
 
 def checks():
     """Each function of the verifier, its syntax tree, and a check in that tree."""
-    for owner in inspect.getmodule(qs.InvalidCertificate), qs.Certificate:
+    modules = map(inspect.getmodule, [qs.InvalidCertificate, qs.CallsCertificate])
+    for owner in *modules, qs.Certificate, qs.CallsCertificate:
         tree = ast.parse(inspect.getsource(owner))
         for definition in (tree.body[0] if inspect.isclass(owner) else tree).body:
             if isinstance(definition, ast.FunctionDef):
@@ -288,7 +378,7 @@ def changes():
 
 
 def test_no_check_can_be_removed_unnoticed(changes):
-    assert len(changes) > 40
+    assert len(changes) > 45
     assert [check for check, changed in changes if not changed] == []
 
 
@@ -298,6 +388,14 @@ def test_one_check_alone_stops_each_false_claim(changes):
         if forgery.optimum is not None:
             assert not forgery.certificate.lower <= forgery.optimum <= forgery.certificate.upper
             assert k in accepted, forgery.message
+
+
+def test_the_graphs_hold_no_checks():
+    """Their methods are not among those that are searched for one."""
+    tree = ast.parse(inspect.getsource(inspect.getmodule(qs.InvalidCertificate)))
+    classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert len(classes) > 3
+    assert not [node for graph in classes for node in filter(removal, ast.walk(graph))]
 
 
 def test_a_check_has_one_condition():
