@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..symmetry.lattice import Level
-from ..symmetry.young import Shape, children, content, down, parents, union, up, young_diagrams
+from ..symmetry.young import Shape, children, content, parents, union, up, young_diagrams
 from .goal import Goal
 from .junctions import CAUGHT, Edge, Graph, Junction, Junctions, LastJunctions, Name
 from .last_step import Averages, ExactSuccess, Fidelity, LastStep, Reward, T
@@ -23,10 +23,9 @@ from .last_step import Averages, ExactSuccess, Fidelity, LastStep, Reward, T
 
 def a_vector(mu: Shape, nu: Shape) -> Array:
     """a(μ, ν)[λ] = sqrt(up(μ, ν) · down(μ, λ)) / (x − y), over the parents λ of μ."""
-    x, weight = content(mu, nu), up(mu, nu)
-    return np.array(
-        [math.sqrt(weight * down(mu, lam)) / (x - content(lam, mu)) for lam in parents(mu)]
-    )
+    x, weight = content(mu, nu), float(up(mu, nu))
+    downs = {content(lam, mu): 1 / float(up(lam, mu)) for lam in parents(mu)}
+    return np.array([math.sqrt(weight * down) / (x - y) for y, down in downs.items()])
 
 
 @lru_cache(maxsize=1 << 16)

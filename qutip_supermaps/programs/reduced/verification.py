@@ -15,6 +15,7 @@ Each ``require`` states one condition, and the tests hold a forgery for each.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise, zip_longest
 from math import prod
 from typing import Any
@@ -67,6 +68,7 @@ def content(small: Shape, large: Shape) -> int:
     return next(a - i for i, (a, b) in enumerate(zip_longest(small, large, fillvalue=0)) if a != b)
 
 
+@lru_cache(maxsize=2**16)
 def up(lam: Shape, nu: Shape) -> Fraction:
     """The ratio of hook products h_λ/h_ν. Its inverse is down(ν, λ)."""
     x = content(lam, nu)
@@ -215,10 +217,9 @@ def endings(graph: Graph, n: int) -> Mapping[Shape, list[Edge]]:
 def dominates(diagonal: Sequence[Fraction], terms: Terms) -> bool:
     """Whether diag(diagonal) − Σ weight · v vᵀ is positive semidefinite, by LDLᵀ."""
     size = range(len(diagonal))
-    M = [
-        [diagonal[i] * (i == j) - sum(w * (v[i] * v[j]) for w, v in terms) for j in size]
-        for i in size
-    ]
+    M = [[diagonal[i] if i == j else Fraction(0) for j in size] for i in size]
+    for w, v in terms:
+        M = [[M[i][j] - w * (v[i] * v[j]) for j in size] for i in size]
     while M:
         (pivot, *first), *rest = M
         if pivot < 0:
@@ -232,25 +233,30 @@ def dominates(diagonal: Sequence[Fraction], terms: Terms) -> bool:
     return True
 
 
-def spend(graph: Graph, masses: Masses, step: Any, weights: Any) -> Masses:
-    """The masses after one more call. A row g of a factor has the weight 1, unless one is given."""
+def choices(step: Any, weights: Any) -> Iterator[tuple[Any, Any, Sequence[Any]]]:
+    """One call's terms, as (junction, weight, g). A row of a factor has the weight 1 by default."""
     factors, passes = step
+    for name, G in factors.items():
+        own = [exact(w) for w in weights[name]] if name in weights else [1] * len(G)
+        yield from ((name, w, [exact(g) for g in row]) for w, row in zip(own, G, strict=True))
+    yield from ((name, exact(mass), [1]) for name, mass in passes.items())
+
+
+def spend(graph: Graph, masses: Masses, step: Any, weights: Any) -> Masses:
+    """The masses after one more call."""
     spent: dict[Edge, Fraction] = defaultdict(Fraction)
     after: dict[Edge, Fraction] = defaultdict(Fraction)
     reached = {name for edge in masses for name in graph.exits(*edge)}
-    choices = [(name, weights.get(name, [1] * len(G)), G) for name, G in factors.items()]
-    for name, row_weights, G in choices + [(name, [s], [[1]]) for name, s in passes.items()]:
+    for name, weight, row in choices(step, weights):
         whole(name)
         require(name in reached, f"no mass reaches a junction {name}")
         old, new = graph.junction(name)
-        for given, entries in zip(row_weights, G, strict=True):
-            weight, row = exact(given), [exact(g) for g in entries]
-            require(weight >= 0, f"a weight at {name} is negative")
-            require(len(row) == len(old), f"a row at {name} has the wrong length")
-            for (edge, w), g in zip(old.items(), row, strict=True):
-                spent[edge] += w * g**2 * weight
-            for edge, (w, u) in new.items():
-                after[edge] += w * sum(g * x for g, x in zip(row, u, strict=True)) ** 2 * weight
+        require(weight >= 0, f"a weight at {name} is negative")
+        require(len(row) == len(old), f"a row at {name} has the wrong length")
+        for (edge, w), g in zip(old.items(), row, strict=True):
+            spent[edge] += w * g**2 * weight
+        for edge, (w, u) in new.items():
+            after[edge] += w * sum(g * x for g, x in zip(row, u, strict=True)) ** 2 * weight
     for edge, mass in spent.items():
         require(mass <= masses.get(edge, 0), f"the edge {edge} gives away more mass than it has")
     return after

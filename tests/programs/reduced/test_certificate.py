@@ -1,6 +1,7 @@
 import ast
 import copy
 import inspect
+import sys
 from dataclasses import replace
 from fractions import Fraction
 
@@ -78,7 +79,8 @@ def test_tampering_is_rejected(task, cls):
 def test_the_verifier_stands_alone_and_has_no_float():
     tree = ast.parse(inspect.getsource(verification))
     modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert modules <= {"collections", "collections.abc", "fractions", "itertools", "math", "typing"}
+    assert {module.partition(".")[0] for module in modules} <= sys.stdlib_module_names
+    assert not [node for node in ast.walk(tree) if isinstance(node, ast.Import)]
     assert not [node for node in ast.walk(tree) if isinstance(getattr(node, "value", 0), float)]
 
 

@@ -325,6 +325,22 @@ def test_absurd_sizes_are_refused_at_the_first_missing_edge(d, n, cls):
         replace(claim(INVERT, cls, 2, worth=padding), d=d, n=n).verify()
 
 
+def test_plain_integers_never_become_floats(monkeypatch):
+    """In Python the quotient of two of them would."""
+    verifier, seen = inspect.getmodule(qs.InvalidCertificate), set()
+    dominates = verifier.dominates
+
+    def watched(diagonal, terms):
+        seen.update(map(type, [*diagonal, *(x for w, v in terms for x in (w, *v))]))
+        return dominates(diagonal, terms)
+
+    monkeypatch.setattr(verifier, "dominates", watched)
+    whole = [replace(c, theta=1, worth=dict.fromkeys(c.worth, 9)) for c in (PERFECT, CONJUGATING)]
+    for certificate in [*whole, TWO_CALLS, claim(ADJOINT, Sequential, 2)]:
+        seen.update(map(type, certificate._proven()))
+    assert seen == {int, Fraction}
+
+
 def removal(node):
     """What stands in for a node if it is a check, and otherwise `None`."""
     if isinstance(node, ast.If) and ast.unparse(node.body[0]) == "return False":
