@@ -11,6 +11,7 @@ from scipy import sparse
 from ..arguments import Array
 from ..circuits.branches import BlockBranch, Term, View
 from ..circuits.circuit import Circuit
+from ..circuits.covariant import Family, covariant
 from ..circuits.operation import Operation, outcome_operations
 from ..circuits.stage import Stage
 from ..limits import check_size
@@ -61,8 +62,7 @@ def circuit_of_walk(walk: Walk, D: int, last: LastStep) -> Circuit:
     circuit = _circuit(walk, D, last, first_sink=0)
     if walk.operation != "inversion":
         return circuit
-    circuit._is_covariant = True
-    return circuit
+    return covariant(circuit, Family(circuit_of_walk, walk, last))
 
 
 def lean_circuit(walk: Walk, D: int, last: LastStep) -> Circuit:

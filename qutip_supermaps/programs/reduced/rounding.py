@@ -106,32 +106,33 @@ def rounded_worth(
     for nu, last in exact.endings(graph, n).items():
         if goal.decode == "approximately":
             costs = {edge: graph.cost(*edge) for edge in last}
-            _raise(f, costs, [(theta / graph.d**2, [1] * len(last))])
+            f |= _raised(f, costs, [(theta / graph.d**2, [1] * len(last))])
         elif goal.decode == "exactly" and graph.can_be_exact(nu):
             masses = {edge: graph.exact_mass(*edge) for edge in last}
             gain = 1 - sum(f[edge] * mass for edge, mass in masses.items())
             f |= {edge: f[edge] + ceiling(max(gain, 0) / sum(masses.values())) for edge in last}
     for level in reversed(levels[:-1]):
-        # Raising an edge for one junction keeps the condition of every other one that it enters.
+        # An edge takes the most that any one exit asks. Their sum would grow exponentially.
+        rough_level = {edge: f[edge] for edge in level}
         for name in dict.fromkeys(name for edge in level for name in graph.exits(*edge)):
             old, new = graph.junction(name)
-            _raise(f, old, [(f.get(edge, 1 - theta) * w, u) for edge, (w, u) in new.items()])
+            terms = [(f.get(edge, 1 - theta) * w, u) for edge, (w, u) in new.items()]
+            f |= {e: max(f[e], needed) for e, needed in _raised(rough_level, old, terms).items()}
     return f
 
 
-def _raise(f: dict[Edge, Fraction], old: Mapping[Edge, Any], terms: Terms) -> None:
-    """Add one amount to the worth of the old edges, such that diag(f · w) dominates the terms."""
+def _raised(worth: Masses, old: Mapping[Edge, Any], terms: Terms) -> Masses:
+    """The worth f of the old edges, plus one amount such that diag(f · w) dominates the terms."""
     if len(old) == 1:
         ((edge, w),) = old.items()
-        if (needed := sum(weight * v[0] ** 2 for weight, v in terms) / w) > f[edge]:
-            f[edge] = ceiling(needed)
-        return
-    margin = FIRST_MARGIN
+        return {edge: max(worth[edge], ceiling(sum(c * v[0] ** 2 for c, v in terms) / w))}
+    f, margin = {edge: worth[edge] for edge in old}, FIRST_MARGIN
     while not exact.dominates([f[edge] * w for edge, w in old.items()], terms):
         block = np.diag([float(f[edge]) for edge in old])
         for weight, v in terms:
             scaled = np.array(v, float) / np.sqrt(np.array(list(old.values()), float))
             block -= float(weight) * np.outer(scaled, scaled)
         lift = ceiling(max(-np.linalg.eigvalsh(block)[0], 0) + margin)
-        f |= {edge: f[edge] + lift for edge in old}
+        f = {edge: f[edge] + lift for edge in old}
         margin *= MARGIN_GROWTH
+    return f
