@@ -18,9 +18,9 @@ COUNTS = [("unitary-inversion", d) for d in (2, 3, 4)] + [("transposition", d) f
 LARGE_COUNTS = [("unitary-inversion", 5, 26), ("transposition", 7, 16), ("transposition", 8, 19)]
 
 
-def solve(d: int, n: int, formulation: str) -> str:
+def solve(d: int, n: int, formulation: str, solver: str | None = None) -> str:
     task = qs.UnitaryTransposition(d=d, n=n)
-    return f"F = {task.optimize('seq', formulation=formulation).value:.7f}"
+    return f"F = {task.optimize('seq', solver, formulation).value:.7f}"
 
 
 def prove(name: str, d: int, n: int | None = None) -> str:
@@ -69,9 +69,11 @@ def one_case(name: str, *arguments: Any) -> None:
 
 
 def main() -> None:
-    reduced, blocks = (measure("solve", 3, 4, formulation) for formulation in ("reduced", "blocks"))
-    time_ratio, cpu_ratio = (blocks[key] / reduced[key] for key in ("seconds", "cpu"))
-    print(f"The blocks take {time_ratio:,.0f} times as long, and {cpu_ratio:,.0f} times the CPU.")
+    reduced = measure("solve", 3, 4, "reduced")
+    for solver in "clarabel", "qics":
+        blocks = measure("solve", 3, 4, "blocks", solver)
+        seconds, cpu = (blocks[key] / reduced[key] for key in ("seconds", "cpu"))
+        print(f"    That is {seconds:,.0f} times as long, and {cpu:,.0f} times the CPU.")
     measure("solve", 8, 19, "reduced")
     for count in COUNTS:
         measure("prove", *count)

@@ -163,7 +163,9 @@ class RepeatedCalls(Task):
             return (results[n].value - target) * (1 if self.maximize else -1) >= -atol
 
         # More calls never hurt. The steps grow gently, since the cost grows steeply with n.
-        low, high, max_calls = -1, 0, integer("max_calls", max_calls, 0)
+        max_calls = integer("max_calls", max_calls, 0)
+        high = min(self._surely_too_few(target - atol, cls), max_calls)
+        low = high - 1
         while True:
             try:
                 if reaches(high):
@@ -186,6 +188,10 @@ class RepeatedCalls(Task):
     def _is_never_perfect(self, cls: CausalClass) -> bool:
         """Whether it is known that the value only approaches its ideal, as n grows."""
         return False
+
+    def _surely_too_few(self, target: float, cls: CausalClass) -> int:
+        """A number of calls that is known to fall well short, or 0. The search starts there."""
+        return 0
 
     def _outcomes(self) -> Sequence[Hashable]:
         return ("S",)

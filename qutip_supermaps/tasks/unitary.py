@@ -1,7 +1,9 @@
 """Inverting, transposing and conjugating an unknown unitary."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
@@ -135,6 +137,12 @@ class Transposing(UnitaryTask):
     def _is_never_perfect(self, cls: CausalClass) -> bool:
         # A parallel F is that of inversion: ‖R‖²/d², with ‖R‖ < d.
         return cls is Parallel and self.d > 1 and not self._is_customised()
+
+    def _surely_too_few(self, target: float, cls: CausalClass) -> int:
+        if cls is not Parallel or self._is_customised():
+            return 0
+        # As for inversion, p ≤ F ≤ (n + 1)/d².
+        return max(math.floor(Fraction(max(target, 0)) * self.d**2) - 2, 0)
 
     def _descriptions(self) -> list[Any]:
         d, n, step = self.d, self.n, self._last_step

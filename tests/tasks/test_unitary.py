@@ -173,3 +173,17 @@ def test_unitary_inversion_is_isometry_inversion_without_room(tmp_path):
 def test_parallel_transposition_is_never_perfect():
     with pytest.raises(ValueError, match="No number of calls"):
         qs.ProbabilisticUnitaryTransposition(d=2, n=0).calls_needed(1, "par")
+
+
+def test_a_parallel_search_starts_where_calls_are_surely_too_few():
+    # n/(n + 8) is 1/2 at n = 8, and the fidelity 2/9 of one call meets the bound (n + 1)/d².
+    for task, target, n in (TRANSPOSITIONS[1], 0.5, 8), (TRANSPOSITIONS[0], 2 / 9, 1):
+        needed = task(d=3, n=0).calls_needed(target, "par")
+        assert (needed.n, needed.too_few.task.n) == (n, n - 1)
+    with pytest.raises(qs.SizeLimitError, match="or more calls are needed"):
+        qs.UnitaryTransposition(d=1000, n=0).calls_needed(0.5, "par")
+
+
+@pytest.mark.parametrize("task", [qs.UnitaryTransposition, qs.UnitaryConjugation])
+def test_no_call_in_a_huge_dimension(task):
+    assert task(d=10**9, n=0).optimize("seq").value == pytest.approx(0, abs=1e-9)

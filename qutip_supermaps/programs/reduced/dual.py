@@ -19,6 +19,8 @@ DUALS: dict[str, dict[CausalClass, ModuleType]] = {
     "transposition": {Parallel: parallel, Sequential: sequential},
     "conjugation": {Parallel: parallel, Sequential: sequential, General: parallel},
 }
+#: For the further solves that must tell an empty edge from a light one, whatever the user chose.
+PRECISE_SOLVER = "clarabel"
 #: Beyond this, 1/d² leaves floating point.
 LARGEST_DIMENSION = 1e150
 

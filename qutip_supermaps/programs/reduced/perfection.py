@@ -27,7 +27,7 @@ from ...walks.junctions import Edge
 from ...walks.last_step import successes
 from . import verification as exact
 from .balancing import Transfer, corrections
-from .dual import dual_program
+from .dual import PRECISE_SOLVER, dual_program
 from .network import Flow, Network, Place
 from .rounding import floor
 
@@ -83,7 +83,7 @@ def _nearly_perfect(network: Network) -> Flow | None:
     program = dual_program(network.task, network.causal_class)
     try:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            solution = solve(program.problem)
+            solution = solve(program.problem, solver=PRECISE_SOLVER)
     except SolverError:
         return None
     return network.stored(program.read(solution)) if solution.value > 1 - NEARLY_PERFECT else None
@@ -133,7 +133,7 @@ class _Search:
     ) -> _Block | None:
         """A junction's Γ, within the vectors that take and give nothing on the empty edges."""
         step, (old, new) = place[0], self._junction(place)
-        units: list[Vector] = np.eye(len(old), dtype=int).tolist()
+        units: list[Vector] = [[int(e == other) for other in old] for e in old]
         ports = {(step, e): (-w, u) for (e, w), u in zip(old.items(), units, strict=True)}
         ports |= {(step + 1, e): port for e, port in new.items() if not self.graph.is_caught(e)}
         empty = [u for (t, edge), (_, u) in ports.items() if edge not in live[t]]
@@ -172,7 +172,7 @@ class _Search:
 
     def verified(self, blocks: Sequence[_Block]) -> dict[str, Any] | None:
         """The blocks as a strategy, if the verifier agrees that it always succeeds."""
-        terms = {block.place: _squares(block) for block in blocks if block.place}
+        terms = {b.place: squares for b in blocks if b.place and (squares := _squares(b))}
         if any(weight < 0 for squares in terms.values() for weight, _ in squares):
             return None
         strategy: dict[str, Any] = {"exact": True}

@@ -13,6 +13,7 @@ from ...sdp.solving import solve
 from ...walks.junctions import CAUGHT
 from ..rows import ONE, Handle, Rows
 from . import parallel, sequential
+from .dual import PRECISE_SOLVER
 from .network import Flow, Network, Place
 from .worth import Worth, last_worth
 
@@ -40,7 +41,7 @@ def solve_within(network: Network, ranges: Ranges, tolls: Flow) -> tuple[float, 
     problem = rows.problem("restricted worth", "min", f[0].index[:1], np.ones(1), False)
     try:
         with warnings.catch_warnings(action="error", category=AccuracyWarning):
-            solution = solve(problem)
+            solution = solve(problem, solver=PRECISE_SOLVER)
     except (SolverError, AccuracyWarning):
         return None
     return solution.value, {

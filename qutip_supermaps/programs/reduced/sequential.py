@@ -45,7 +45,12 @@ def objective(rows: Rows, last: Worth, task: WalkDescription) -> Objective:
         parts = {"worth": [f[t].solved(unknowns) for t in range(graph.n + 1)], **parts}
         return {name: np.concatenate(part) for name, part in parts.items()}
 
-    return Objective(f[0].index[:1], np.ones(1), read)
+    start = f[0].index[:1]
+    if graph.n == 0:
+        # Clarabel takes "minimise f under f ≥ 1/d²" for unbounded if d is huge, but not z ≥ f.
+        worth, start = start, rows.unknowns(1)
+        rows.add(1, np.r_[start, worth][None], np.array([1.0, -1.0]))
+    return Objective(start, np.ones(1), read)
 
 
 def _no_gain(rows: Rows, junctions: Junctions, now: Worth, later: Worth) -> Handle:

@@ -113,7 +113,7 @@ class _Room:
     def _find_room(self, label: Label, size: float) -> bool:
         start, end = label.ends[0], label.ends[-1]
         padding = PADDING * self.renderer.points_to_pixels(size)
-        half = label.text.get_window_extent(self.renderer).size / 2 + padding
+        half = np.array(label.text.get_window_extent(self.renderer).size) / 2 + padding
         if (area := 4 * half.prod()) > self.free_area:
             return False
         is_node = len(label.ends) == 1

@@ -83,7 +83,8 @@ def plot_walk(walk: Walk | Result, ax: "Axes | None" = None) -> "Axes":
         points = np.array([place[irrep] for irrep in ends], float)
         style: dict[str, Any] = {"ha": "center", "va": "center", "in_layout": False, **PLAIN}
         frame = {"facecolor": "white", "linewidth": 0.5, **frame}
-        text = ax.text(*points.mean(axis=0), words, bbox=frame, color=color, **style)
+        x, y = points.mean(axis=0)
+        text = ax.text(x, y, words, bbox=frame, color=color, **style)
         return Label(text, points)
 
     def irrep_label(irrep: Shape, color: str) -> Label:

@@ -241,7 +241,7 @@ UNITARIES = [
     Forgery("the lower bound is only 0.", changed(TRANSPOSING[3], exact=True), 0.9330127),
     Forgery("the lower bound is only 0.0", changed(NO_CALL, LOW, exact=True), 0),
     Forgery("the lower bound is only 0.0", changed(CONJUGATING, LOW, exact=True)),
-    Forgery("does not make 3 calls", replace(PERFECT, n=3), 0.9330127),
+    Forgery("does not make 3 calls", replace(PERFECT, n=3)),
     # One call conjugates a qubit, and with negative weights it would conjugate a qutrit.
     Forgery(
         "a weight at ((), (2,)) is negative",
