@@ -36,6 +36,7 @@ class SizeLimits:
     qudit_dimension: float = 256
     steps: float = 20_000
     digits: float = 500_000
+    splitting_unknowns: float = 2_500_000
 
     def __setattr__(self, name: str, value: float) -> None:
         names = self.__dataclass_fields__
@@ -64,8 +65,9 @@ def check_size(limit: str, size: float, what: str) -> None:
     """Refuse ``size`` if it is past the limit. ``what`` has a ``{}`` for the size."""
     allowed = getattr(size_limits, limit)
     if size > allowed:
+        stated = what.replace("{}", _rounded(size)).replace("at least more", "more")
         raise SizeLimitError(
-            f"{what.replace('{}', _rounded(size))}, past the limit of {_rounded(allowed)}. "
+            f"{stated}, past the limit of {_rounded(allowed)}. "
             f"To go ahead, raise `qutip_supermaps.size_limits.{limit}`."
         )
 

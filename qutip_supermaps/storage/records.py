@@ -17,6 +17,7 @@ from scipy import sparse
 from ..arguments import Array, integer
 from ..circuits.branches import BlockBranch, Branch, SparseBranch, Term, View
 from ..circuits.circuit import Circuit
+from ..circuits.controlled import ControlledProtocol
 from ..circuits.covariant import CovariantCircuit
 from ..circuits.noise import MemoryNoise, NoiseStage
 from ..circuits.operation import Operation
@@ -32,6 +33,7 @@ from ..supermaps.causal import CausalClass, Parallel, Sequential, causal_class
 from ..supermaps.comb import Comb
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
+from ..tasks.design import Design
 from ..tasks.fields import authored_fields, complete_fields
 from ..tasks.noisy import NoisyInversion
 from ..tasks.registry import available_tasks
@@ -39,6 +41,7 @@ from ..tasks.result import Result
 from ..tasks.task import Task
 from ..walks.isometry import Goal
 from .claims import fraction, require, require_channels, require_held, require_sizes
+from .designs import read_design
 from .parameters import parameter_fields, read_parameters
 from .walks import walk_circuit, walk_circuit_fields
 
@@ -288,6 +291,16 @@ RECORDS = {
         ),
         _result,
     ),
+    "design": Record(
+        Design,
+        _with_parameters(
+            _attributes(
+                *("task", "memory", "value", "bound", "values"),
+                *("seed", "timed_out", "seconds", "_teeth"),
+            )
+        ),
+        read_design,
+    ),
     "goal": Record(Goal, _attributes("decode", "detect"), Goal),
     "certificate": Record(
         Certificate,
@@ -295,6 +308,9 @@ RECORDS = {
             "lower", "upper", "d", "n", "goal", "causal_class", "strategy", "theta", "worth"
         ),
         Certificate,
+    ),
+    "controlled-protocol": Record(
+        ControlledProtocol, _attributes("_superinstrument", "causal_class"), ControlledProtocol
     ),
     "general-protocol": Record(
         IndefiniteProtocol, _attributes("_superinstrument"), IndefiniteProtocol

@@ -16,7 +16,11 @@ from ..operators.qobjs import INPUT_TOLERANCE
 from ..operators.wires import Dimension, names_of, size_of
 from ..programs.span.ensemble import Calls, Ensemble, EnsembleDescription, Reward
 from ..programs.span.factors import kraus_columns
-from ..sdp.variables import SupermapVariable, check_unknowns
+from ..sdp.splitting.costs import check_operators
+from ..sdp.variables import SupermapVariable
+from ..search.bounds import bound_on_channels, bound_on_processes
+from ..search.chain import Chain, chain_of_processes
+from ..search.circuit import check_hierarchy
 from ..supermaps.calls import Call
 from ..supermaps.causal import CausalClass
 from ..supermaps.comb import Comb
@@ -123,6 +127,9 @@ class ChannelDiscrimination(ChannelList):
             return Ensemble(layout, self.outcomes, count, calls, rewards, {}, self.worst_case)
 
         return [EnsembleDescription(build)]
+
+    def _bound(self, deadline: float) -> float | None:
+        return bound_on_channels(self.channels, self.n, self.priors, self._labels(), deadline)
 
     def _by_running(self, strategy: Fitted) -> float:
         pairs = zip(self.channels, self._labels(), strict=True)
@@ -247,7 +254,7 @@ class ProcessDiscrimination(Task):
         return size_of(self.combs[0]._wires)
 
     def _check_dense_size(self) -> None:
-        check_unknowns(self._choi_dimension(), len(self.combs), real=True)
+        check_operators(self._choi_dimension(), len(self.combs))
 
     def _check_class(self, cls: CausalClass) -> None:
         if cls.circuit:
@@ -272,6 +279,16 @@ class ProcessDiscrimination(Task):
             return Ensemble(layout, self.outcomes, len(self.combs), self._calls(), rewards)
 
         return [EnsembleDescription(build)]
+
+    def _chain(self) -> Chain:
+        return chain_of_processes(self.combs, self.priors)
+
+    def _bound(self, deadline: float) -> float | None:
+        return bound_on_processes(self.combs, self.priors, deadline)
+
+    def _check_found(self, circuit: Circuit) -> None:
+        for comb in self.combs:
+            check_hierarchy(comb, circuit)
 
     def _by_running(self, strategy: Fitted) -> float | None:
         if not isinstance(strategy.strategy, Circuit):

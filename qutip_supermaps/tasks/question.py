@@ -7,11 +7,14 @@ from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
 from ..arguments import within_range
+from ..circuits.circuit import Circuit
 from ..operators.choi import Choi
 from ..operators.linking import link
 from ..operators.qobjs import COMPOUND_TOLERANCE
 from ..operators.wires import Dimension, make_wires
+from ..sdp.splitting.costs import check_operators
 from ..sdp.variables import SupermapVariable
+from ..search.chain import Chain
 from ..supermaps.causal import CausalClass
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import require_choi
@@ -93,11 +96,27 @@ class Question:
         """The task as data for the formulations, beside the dense operators that every task has."""
         return []
 
+    def _chain(self) -> Chain | None:
+        """The chain for a search, if neither an ensemble nor the dense operators should give it."""
+        return None
+
+    def _bound(self, deadline: float) -> float | None:
+        """A value that no sequential strategy beats, if one is known at little cost."""
+        return None
+
+    def _check_found(self, circuit: Circuit) -> None:
+        """Warn if the circuit that a search found profits from flaws in the task's data."""
+
     def _check_class(self, cls: CausalClass) -> None:
         """Refuse a class of strategies for which the task makes no sense."""
 
+    def _choi_dimension(self) -> int:
+        """That of the strategy, if it is known without the operators; otherwise 1."""
+        return 1
+
     def _check_dense_size(self) -> None:
         """Refuse a dense program by the task's sizes, before its operators are built."""
+        check_operators(self._choi_dimension())
 
     def _merit_operators(self) -> Iterable[Choi]:
         """The operators that the author's objective links the strategy with."""

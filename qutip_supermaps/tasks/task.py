@@ -7,15 +7,19 @@ import numpy as np
 
 from ..circuits.protocol import Protocol
 from ..operators.qobjs import INPUT_TOLERANCE
-from ..programs.catalogue import cheapest, named
+from ..programs.catalogue import cheapest, check_solver, named
 from ..programs.dense.evaluation import evaluate
 from ..programs.formulation import Formulation, Options
+from ..sdp.conic import TOLERANCE
+from ..sdp.progress import showing_progress
 from ..sdp.solving import check_options
 from ..supermaps.causal import CausalClass, General, Sequential, causal_class
 from ..supermaps.superchannel import Superinstrument
 from .descriptions import dense_statement, descriptions_of
+from .design import Design
 from .question import Question
 from .result import Result
+from .searching import search
 from .strategies import Fitted, GivenStrategy
 
 
@@ -56,29 +60,37 @@ class Task(Question):
         solver: str | None = None,
         formulation: str | None = None,
         time_limit: float | None = None,
+        *,
+        tolerance: float | None = None,
+        progress_bar: str | bool | None = None,
     ) -> Result[Self]:
         """The best figure of merit in a causal class.
 
         Parameters
         ----------
         cls
-            ``Parallel``, ``Sequential`` or ``General``, or one of their names.
-        solver, time_limit
-            As for :func:`solve`.
+            ``Parallel``, ``Sequential``, ``ClassicalControl``, ``QuantumControl`` or ``General``,
+            or one of their names.
+        solver, time_limit, tolerance, progress_bar
+            As for :func:`solve`. The solver may also be ``"splitting"``, for large dense programs.
+            Where that alone fits, the default tolerance is 1e-4.
         formulation
             ``"reduced"``, ``"blocks"``, ``"blocks-dual"`` or ``"dense"``. By default, the smallest
             that the task has.
         """
         cls, start = causal_class(cls), time.perf_counter()
-        check_options(solver, time_limit)
-        options = Options(solver, time_limit)
+        check_options(solver, time_limit, tolerance)
+        options = Options(solver, time_limit, None if tolerance is None else float(tolerance))
         chosen, description = self._formulation(cls, formulation, options)
-        optimum = chosen.solve(description, cls, options)
+        with showing_progress(progress_bar):
+            optimum = chosen.solve(description, cls, options)
         lower, upper = np.clip([optimum.lower, optimum.upper], *self._range()).tolist()
+        # Bounds that are far apart may have their middle outside the range, with no fault in it.
+        is_cut = upper - lower > TOLERANCE and (lower, upper) != (optimum.lower, optimum.upper)
         return Result(
             task=self,
             causal_class=cls,
-            value=self._in_range(optimum.value),
+            value=(lower + upper) / 2 if is_cut else self._in_range(optimum.value),
             lower=lower,
             upper=upper,
             formulation=chosen.name,
@@ -91,6 +103,50 @@ class Task(Question):
     def protocol(self, cls: CausalClass | str = Sequential, **options: Any) -> Protocol:
         """The optimal protocol. ``options`` are those of :meth:`optimize`."""
         return self.optimize(cls, **options).protocol()
+
+    def search(
+        self,
+        memory: int,
+        restarts: int = 3,
+        seed: Any = None,
+        time_limit: float | None = None,
+    ) -> Design[Self]:
+        """A good sequential circuit of bounded memory, from a local search. It is no optimum.
+
+        It reaches many more calls than :meth:`optimize`, since a step of it is linear in them.
+
+        Parameters
+        ----------
+        memory : int
+            The largest dimension that the circuit may keep while a call runs. 1 is no memory, and
+            8 is three qubits.
+        restarts : int
+            The number of starts. The best is kept.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same design.
+        time_limit : float, optional
+            Seconds after which the best circuit so far is measured and returned.
+
+        Returns
+        -------
+        Design
+            With the ``value`` that its ``protocol()`` reaches, and a ``bound`` where one is known.
+
+        Raises
+        ------
+        ValueError
+            If the value is no plain mean, as with ``exact``, ``worst_case`` or constraints.
+        SizeLimitError
+            If the states for this memory would not fit.
+
+        Examples
+        --------
+        >>> H, bath = qt.tensor(qt.sigmaz(), qt.sigmaz()), qt.maximally_mixed_dm(2)
+        >>> process = qs.process_tensor(H, [0, 0.4, 0.8, 1.2, 1.6], environment=bath)
+        >>> round(qs.NoiseProtection(process).search(memory=1, seed=1).value, 4)
+        1.0
+        """
+        return search(self, self.evaluate, memory, restarts, seed, time_limit)
 
     def evaluate(self, strategy: GivenStrategy) -> float:
         """The figure of merit that a given strategy reaches. It is no optimum.
@@ -136,6 +192,8 @@ class Task(Question):
     ) -> tuple[Formulation[Any], Any]:
         self._check_class(cls)
         descriptions = descriptions_of(self)
+        if name is not None:
+            check_solver(name, options.solver)
         return (
             cheapest(descriptions, cls, options) if name is None else named(descriptions, cls, name)
         )

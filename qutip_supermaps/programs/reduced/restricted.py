@@ -13,6 +13,7 @@ from ...sdp.solving import solve
 from ...walks.junctions import CAUGHT
 from ..rows import ONE, Handle, Rows
 from . import parallel, sequential
+from .dual import PRECISE_SOLVER
 from .network import Flow, Network, Place
 from .worth import Worth, last_worth
 
@@ -21,11 +22,13 @@ Ranges: TypeAlias = Mapping[Place, Array]
 
 
 def solve_within(network: Network, ranges: Ranges, tolls: Flow) -> tuple[float, Flow] | None:
-    """The best merit less Σ Tr(toll · Γ), and its strategy; or ``None`` if the solver is unsure.
+    """The best merit less Σ Tr(toll · Γ), and its strategy; or ``None`` if none is found.
 
     Mass that finds no exit is thrown away, at the cost of 1. So there is always a strategy.
     """
     task, rows = network.task, Rows("f")
+    if not ranges:
+        return None
     units = (parallel if network.is_parallel else sequential).units(task)
     f = [last_worth(rows, task.graph, task.last_step, units)]
     for t in reversed(network.times[:-1]):
@@ -38,7 +41,7 @@ def solve_within(network: Network, ranges: Ranges, tolls: Flow) -> tuple[float, 
     problem = rows.problem("restricted worth", "min", f[0].index[:1], np.ones(1), False)
     try:
         with warnings.catch_warnings(action="error", category=AccuracyWarning):
-            solution = solve(problem)
+            solution = solve(problem, solver=PRECISE_SOLVER)
     except (SolverError, AccuracyWarning):
         return None
     return solution.value, {
