@@ -47,6 +47,7 @@ from .operators.channels import channel_fidelity as channel_fidelity, rand_isome
 from .operators.choi import Choi as Choi
 from .operators.instrument import Instrument as Instrument
 from .operators.linking import link as link
+from .programs.reduced.calls import CallsCertificate as CallsCertificate
 from .programs.reduced.certificate import Certificate as Certificate
 from .programs.reduced.verification import InvalidCertificate as InvalidCertificate
 from .reports.export import to_csv as to_csv, to_latex as to_latex
@@ -100,7 +101,10 @@ from .tasks.transformation import (
     Transformation as Transformation,
 )
 from .tasks.unitary import (
+    ProbabilisticUnitaryConjugation as ProbabilisticUnitaryConjugation,
+    ProbabilisticUnitaryTransposition as ProbabilisticUnitaryTransposition,
     UnitaryConjugation as UnitaryConjugation,
+    UnitaryInversion as UnitaryInversion,
     UnitaryTransposition as UnitaryTransposition,
 )
 from .walks.walk import Walk as Walk

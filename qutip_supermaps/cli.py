@@ -20,6 +20,7 @@ from .errors import SizeLimitError, SolverError
 from .family import __version__
 from .limits import size_limits
 from .programs.catalogue import FORMULATIONS
+from .proof_commands import add_proof_commands
 from .reports.export import to_csv, to_latex
 from .reports.tables import paper_tables
 from .sdp.engines import ENGINES
@@ -131,6 +132,7 @@ def _parser() -> argparse.ArgumentParser:
     many.add_argument("--path", metavar="FOLDER", help="save each result there, and resume from it")
     many.add_argument("--csv", metavar="FILE", help="write the results as CSV")
     many.add_argument("--latex", metavar="FILE", help="write the results as a LaTeX table")
+    add_proof_commands(commands, _task_name, _limit)
     return parser
 
 

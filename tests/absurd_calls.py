@@ -51,16 +51,19 @@ ISOMETRY_TASKS = [
     "IsometryAdjointation",
 ]
 ISOMETRY_SIZES = ["d=N, n=2", "d=2, D=N, n=2", "d=2, n=M", "d=1, n=M", "d=N, n=N"]
-UNITARY_SIZES = ["d=N, n=2", "d=N, n=0", "d=2, n=N", "d=1, n=M"]
+UNITARY_TASKS = [
+    "UnitaryTransposition",
+    "UnitaryConjugation",
+    "ProbabilisticUnitaryTransposition",
+    "ProbabilisticUnitaryConjugation",
+]
+UNITARY_SIZES = ["d=N, n=2", "d=N, n=0", "d=2, n=M", "d=1, n=M"]
 TASKS = {
     ("reduced", "blocks", "blocks-dual", "dense"): [
         *(f"qs.{name}({sizes})" for name in ISOMETRY_TASKS for sizes in ISOMETRY_SIZES),
         "qs.IsometryInversion(d=1, D=1, n=M)",
-    ],
-    ("blocks", "blocks-dual", "dense"): [
-        f"qs.Unitary{name}({sizes})"
-        for name in ("Transposition", "Conjugation")
-        for sizes in UNITARY_SIZES
+        "qs.UnitaryInversion(d=N, n=2)",
+        *(f"qs.{name}({sizes})" for name in UNITARY_TASKS for sizes in UNITARY_SIZES),
     ],
     ("span", "dense", None): [
         "qs.ChannelDiscrimination([X, Z], n=M)",
@@ -149,6 +152,9 @@ TEMPLATES = [
     "qs.sweep([qs.IsometryInversion(d=2, D=N, n=1)], 'parallel', progress_bar=False)",
     "qs.sweep([task], 'parallel', num_cpus=N, progress_bar=False)",
     # Results and protocols
+    "wide(N, 'sequential').protocol(memory='least')",
+    "qs.UnitaryTransposition(d=N, n=2).optimize('sequential').certify().verify()",
+    "qs.UnitaryTransposition(d=N, n=2).protocol(memory='least')",
     *(
         f"wide(N, {cls!r}).{part}"
         for cls in CLASSES
@@ -348,6 +354,7 @@ WITHOUT_A_SIZE = {
         Condition Layout
         available_tasks register_task symmetry ClarabelSolver""",
     "other calls give it, and its methods are called on what they give": """Certificate
+        CallsCertificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform
         Design PaperTables Robustness SupermapVariable TableEntry Task""",
     "it takes only objects that already fit": """Superchannel Superinstrument nearest_supermap

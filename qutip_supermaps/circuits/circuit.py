@@ -47,6 +47,8 @@ class Circuit(Protocol):
 
     #: Whether it is known to do alike on every isometry, as the circuit of a walk does.
     _is_covariant = False
+    #: For the circuit of a walk: "inversion", "transposition" or "conjugation".
+    _walk_operation: str | None = None
 
     def __init__(
         self,

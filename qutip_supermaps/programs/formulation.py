@@ -75,6 +75,9 @@ class Strategy(ABC):
     def walk(self) -> Any:
         raise self._lacks("walk")
 
+    def least_walk(self) -> Any:
+        raise self._lacks('memory="least"')
+
     def least_protocol(self) -> Protocol:
         raise self._lacks('memory="least"')
 

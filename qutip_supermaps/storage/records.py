@@ -28,6 +28,7 @@ from ..limits import check_array
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
 from ..operators.wires import Wired, make_wires, size_of
+from ..programs.reduced.calls import CallsCertificate
 from ..programs.reduced.certificate import Certificate
 from ..supermaps.causal import CausalClass, Parallel, Sequential, causal_class
 from ..supermaps.comb import Comb
@@ -39,7 +40,7 @@ from ..tasks.noisy import NoisyInversion
 from ..tasks.registry import available_tasks
 from ..tasks.result import Result
 from ..tasks.task import Task
-from ..walks.isometry import Goal
+from ..walks.goal import Goal
 from .claims import fraction, require, require_channels, require_held, require_sizes
 from .designs import read_design
 from .parameters import parameter_fields, read_parameters
@@ -62,6 +63,11 @@ class Record:
 
 def _attributes(*names: str) -> Callable[[Any], dict[str, Any]]:
     return lambda value: {name.lstrip("_"): getattr(value, name) for name in names}
+
+
+def _goal_fields(goal: Goal) -> dict[str, Any]:
+    optional = {} if goal.operation == "inversion" else {"operation": goal.operation}
+    return {"decode": goal.decode, "detect": goal.detect, **optional}
 
 
 def _wires(value: Wired) -> dict[str, Any]:
@@ -301,7 +307,10 @@ RECORDS = {
         ),
         read_design,
     ),
-    "goal": Record(Goal, _attributes("decode", "detect"), Goal),
+    "goal": Record(Goal, _goal_fields, Goal),
+    "calls-certificate": Record(
+        CallsCertificate, _attributes("target", "enough", "too_few"), CallsCertificate
+    ),
     "certificate": Record(
         Certificate,
         _attributes(

@@ -106,9 +106,20 @@ class Result(Generic[Q]):
         builders = {"full": strategy.protocol, "least": strategy.least_protocol}
         return choice("memory", memory, builders)()
 
-    def walk(self) -> Walk:
-        """The optimal walk, for a parallel or sequential reduced program."""
-        return self._strategy().walk()
+    def walk(self, memory: str = "full") -> Walk:
+        """The optimal walk, for a parallel or sequential result of the reduced program.
+
+        Parameters
+        ----------
+        memory : {"full", "least"}
+            As for :meth:`protocol`.
+
+        Returns
+        -------
+        Walk
+        """
+        strategy = self._strategy()
+        return choice("memory", memory, {"full": strategy.walk, "least": strategy.least_walk})()
 
     def unitary_protocol(self) -> Protocol:
         """The same walk run with D = d: the unitary inversion whose conversion is optimal here."""

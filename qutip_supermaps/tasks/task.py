@@ -100,9 +100,14 @@ class Task(Question):
             _arrays=optimum.arrays,
         )
 
-    def protocol(self, cls: CausalClass | str = Sequential, **options: Any) -> Protocol:
-        """The optimal protocol. ``options`` are those of :meth:`optimize`."""
-        return self.optimize(cls, **options).protocol()
+    def protocol(
+        self, cls: CausalClass | str = Sequential, *, memory: str = "full", **options: Any
+    ) -> Protocol:
+        """The optimal protocol, as from :meth:`Result.protocol`.
+
+        ``options`` are those of :meth:`optimize`.
+        """
+        return self.optimize(cls, **options).protocol(memory)
 
     def search(
         self,
