@@ -1,0 +1,1 @@
+"""Compilation to one-qubit gates and CNOTs, and export. Nothing here knows a task."""

@@ -1,0 +1,62 @@
+"""The calls of an exported circuit: their names, and their gates if the isometry is known."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import CompilationError
+from ..limits import size_limits
+from ..operators.channels import read_isometry
+from ..supermaps.layout import Layout
+from .gate import Gate
+from .simulation import WIRE, load, run
+from .states import Vectors
+from .synthesis import Tooth, by_rotations, nearest_isometry, refusing
+
+#: How far the gates of a call may be from it, in an entry of a density matrix.
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Body:
+    """A named gate. Its own gates number its qubits from 0; an opaque one has none."""
+
+    name: str
+    gates: list[Gate] | None
+
+
+def bodies_of(V: Any, layout: Layout) -> list[Body]:
+    """The body of each slot's call, from nothing, one isometry, or a tuple with one for each."""
+    shapes = [(back.size, into.size) for into, back in zip(layout.into, layout.back, strict=True)]
+    if isinstance(V, tuple) and len(V) != len(shapes):
+        raise ValueError(
+            f"A tuple `V` must have an isometry for each of the {len(shapes)} slots, "
+            f"but has {len(V)}."
+        )
+    if not isinstance(V, tuple) and len(set(shapes)) == 1:
+        return [_body("call", V, shapes[0])] * len(shapes)
+    given = V if isinstance(V, tuple) else (V,) * len(shapes)
+    pairs = enumerate(zip(given, shapes, strict=True), 1)
+    return [_body(f"call{k}", each, shape) for k, (each, shape) in pairs]
+
+
+def _body(name: str, V: Any, shape: tuple[int, int]) -> Body:
+    if V is None:
+        return Body(name, None)
+    if (matrix := read_isometry(V, "V")).shape != shape:
+        raise ValueError(f"`V` must have shape {shape} to fit its slot, but has {matrix.shape}.")
+    (D, d), columns = shape, nearest_isometry(sparse.csr_array(matrix))[0]
+    tooth = Tooth([d], [D], sparse.eye_array(d, format="csr"), columns)
+    with refusing():
+        gates = by_rotations(tooth, size_limits.cnots)
+    qubits, ket = range(tooth.width), np.exp(1j * np.arange(d) ** 2) / np.sqrt(d)
+    state = Vectors.pure(ket, [WIRE])
+    load(state, qubits, d)
+    run(gates, state, qubits)
+    image = columns @ ket
+    error = np.abs(state.conditional([], qubits)[0, :D, :D] - np.outer(image, image.conj())).max()
+    if not error <= TOLERANCE:
+        raise CompilationError(f"The gates for `V` differ from it by {error:.3g}.")
+    return Body(name, gates)

@@ -1,0 +1,43 @@
+"""The choice of a route from a comb or a protocol to gates."""
+
+from ..arguments import choice
+from ..circuits.circuit import Circuit
+from ..circuits.protocol import Protocol
+from ..supermaps.causal import Sequential
+from ..supermaps.comb import Comb
+from .circuit import GateCircuit
+from .exact import compile_exactly
+from .fitted import compile_fitted, table
+from .synthesis import width_of
+from .trimmed import compile_trimmed
+
+METHODS = "auto", "fitted", "trimmed", "exact"
+
+
+def compile_strategy(strategy: Comb | Protocol, method: str) -> GateCircuit:
+    """The gates, by the shortest route that the method allows."""
+    method = choice("method", method, {name: name for name in METHODS})
+    if isinstance(strategy, Comb):
+        # A tooth holds at least its wires. That is known before any rank is.
+        for step in strategy._layout.steps:
+            width_of(*([strategy._layout.size(side)] for side in step))
+        strategy = Protocol.from_supermap(strategy, Sequential)
+    if not isinstance(strategy, Circuit):
+        raise strategy._no_circuit("operations to compile")
+    if method == "exact" or (method == "auto" and not strategy._is_covariant):
+        return compile_exactly(strategy)
+    if not strategy._is_covariant:
+        raise ValueError(
+            f"`method={method!r}` keeps only what perfect calls see, so it is for the built-in "
+            "protocols of walks, without memory noise. Use `method='exact'` for this one."
+        )
+    if method != "trimmed" and (gates := compile_fitted(strategy)):
+        return gates
+    if method == "fitted":
+        calls = {row.task: sorted({r.n for r in table() if r.task == row.task}) for row in table()}
+        known = "; ".join(f"{task} with n in {counts}" for task, counts in calls.items())
+        raise ValueError(
+            "No fitted circuit stands in for this protocol. There are some for the sequential "
+            f"optima with d = 2 of {known}."
+        )
+    return compile_trimmed(strategy)

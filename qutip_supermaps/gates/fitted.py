@@ -1,0 +1,144 @@
+"""The fitted route: short circuits that reach the optima of the four tasks for d = 2.
+
+``fitted.json`` holds their skeletons and angles. The program in ``fitting/`` writes it.
+"""
+
+import json
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+from ..arguments import Array
+from ..circuits.circuit import Circuit
+from ..circuits.protocol import Protocol
+from ..limits import check_size
+from ..operators.channels import effect_of
+from ..operators.wires import size_of
+from ..supermaps.causal import Sequential
+from ..supermaps.layout import Layout
+from .checks import SEED, random_isometry, require_close
+from .circuit import GateCircuit
+from .gate import Gate, cnot, cnots_in, hadamard, pruned, qubits_for, rotation, simplified
+from .skeleton import INPUT, Skeleton
+from .swaps import controlled_swap, partial_swap
+
+#: Each task's outcomes, and the dimension of its output.
+TASKS: dict[str, tuple[tuple[Hashable, ...], int]] = {
+    "inversion": (("S",), 2),
+    "probabilistic inversion": (("S", "F"), 2),
+    "error detection": (("I", "O"), 1),
+    "adjointation": (("I", "O"), 2),
+}
+#: A protocol this near to the optimum is taken to be optimal.
+OPTIMAL = 1e-6
+#: A circuit for a greater D is too wide to simulate. It has the same gates on more pairs of qubits,
+#: and is checked with this D.
+WIDEST_CHECK = 8
+#: The rows 1, X, Y and Z, each flattened and of norm 1.
+PAULIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]]) / np.sqrt(2)
+
+
+@dataclass(frozen=True)
+class FittedCircuit:
+    """A row of the table."""
+
+    task: str
+    n: int
+    optimum: float
+    skeleton: Skeleton
+    angles: tuple[float, ...]
+
+    def serves(self, D: int) -> bool:
+        return D == 2 or self.skeleton.is_covariant
+
+    def circuit(self, D: int, layout: Layout | None = None) -> GateCircuit:
+        """The gates, with a wire of log₂ D qubits for each digit of the skeleton."""
+        skeleton, qubits, width = self.skeleton, dict[str, range](), 0
+        for name in skeleton.registers:
+            qubits[name] = range(width, width := width + (qubits_for(D) if name.isdigit() else 1))
+        outputs, flags = ([qubits[r][-1] for r in end] for end in (skeleton.output, skeleton.flags))
+        gates = pruned(simplified(self._gates(qubits)), outputs + flags)
+        check_size("cnots", cnots_in(gates), "The circuit has {} CNOTs")
+        layout = layout or Layout.standard(self.n, [2], [D], [D], [2] if outputs else None)
+        name = f"{self.task} with d = 2 and n = {self.n}"
+        ends = qubits[INPUT], outputs, flags
+        return GateCircuit(layout, TASKS[self.task][0], Sequential, gates, ends, "fitted", name)
+
+    def _gates(self, qubits: dict[str, range]) -> list[Gate]:
+        steps, angles, gates = list(self.skeleton.steps()), iter(self.angles), []
+        last_use = {name: k for k, step in enumerate(steps) for name in step.on}
+        for k, (kind, on) in enumerate(steps):
+            first, wires = qubits[on[0]][-1], [qubits[name] for name in on[1:]]
+            if kind == "V":
+                gates.append(Gate("call", tuple(qubits[on])))
+            elif kind == "CZ":
+                gates += [hadamard(wires[0][-1]), cnot(first, wires[0][-1]), hadamard(wires[0][-1])]
+            elif kind == "S":
+                discarded = all(last_use[name] == k for name in on[1:])
+                gates += controlled_swap(first, wires[0], wires[1], discarded=discarded)
+            elif kind == "X":
+                gates += partial_swap(first, wires[0], wires[1], next(angles))
+            else:
+                gates.append(rotation(kind, first, next(angles)))
+        return gates
+
+    def shortfall(self, protocol: Protocol) -> float:
+        """How far a protocol is from this optimum for a random isometry, in the worst respect."""
+        V = random_isometry(protocol._layout, np.random.default_rng(SEED))
+        accepted = protocol(V)._maps[protocol.outcomes[0]]
+        effect = effect_of(accepted)
+        inside = np.linalg.eigvalsh(V.conj().T @ effect @ V)
+        misses: list[Array] = []
+        if "O" in protocol.outcomes:
+            off_image = effect - V @ (V.conj().T @ effect)
+            error = np.linalg.eigvalsh(off_image - off_image @ V @ V.conj().T)[-1]
+            misses += [1 - inside, error - self.optimum]
+        if self.skeleton.output:
+            rows = PAULIS @ np.kron(V.T, np.eye(2))
+            pauli = rows @ accepted._dense() @ rows.conj().T / 2
+            gain = pauli[0, 0].real - self.optimum
+            if self.task == "adjointation":
+                # For a Pauli channel the diamond error is 1 − F, which must not exceed α.
+                misses += [np.triu(pauli, 1), np.maximum(1 - pauli[0, 0].real - self.optimum, 0)]
+            else:
+                misses += [gain] if self.task == "inversion" else [gain, inside - self.optimum]
+        return max(float(np.abs(miss).max()) for miss in misses)
+
+
+def read_table(text: str) -> tuple[FittedCircuit, ...]:
+    return tuple(
+        FittedCircuit(
+            row["task"],
+            row["n"],
+            row["optimum"],
+            Skeleton(**row["skeleton"]),
+            tuple(row["angles"]),
+        )
+        for row in json.loads(text)
+    )
+
+
+@cache
+def table() -> tuple[FittedCircuit, ...]:
+    return read_table(resources.files(__package__).joinpath("fitted.json").read_text("utf-8"))
+
+
+def compile_fitted(source: Circuit) -> GateCircuit | None:
+    """The shortest fitted circuit, if the source is a built-in optimum that has one."""
+    layout, D = source._layout, size_of(source._layout.past)
+    slots = {(into.size, back.size) for into, back in zip(layout.into, layout.back, strict=True)}
+    if not (source._is_covariant and source.causal_class is Sequential and slots == {(2, D)}):
+        return None
+    kind = source.outcomes, size_of(layout.future)
+    rows = [r for r in table() if (r.n, TASKS[r.task]) == (source.n, kind) and r.serves(D)]
+    # Other walks have the same wires, such as transposition, or adjointation without its outcome.
+    if not rows or rows[0].shortfall(source) > OPTIMAL:
+        return None
+    circuits = [(row, row.circuit(D, layout)) for row in rows]
+    row, gates = min(circuits, key=lambda pair: (pair[1].cnots, pair[1].qubits))
+    checked = gates if D <= WIDEST_CHECK else row.circuit(WIDEST_CHECK)
+    require_close(row.shortfall(checked), "the optimum that they stand in for")
+    return gates
