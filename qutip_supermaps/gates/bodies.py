@@ -13,7 +13,7 @@ from ..supermaps.layout import Layout
 from .gate import Gate
 from .simulation import WIRE, load, run
 from .states import Vectors
-from .synthesis import Tooth, by_rotations, nearest_isometry, refusing
+from .synthesis import Tooth, by_rotations, check_tooth, nearest_isometry, refusing
 
 #: How far the gates of a call may be from it, in an entry of a density matrix.
 TOLERANCE = 1e-8
@@ -47,7 +47,9 @@ def _body(name: str, V: Any, shape: tuple[int, int]) -> Body:
         return Body(name, None)
     if (matrix := read_isometry(V, "V")).shape != shape:
         raise ValueError(f"`V` must have shape {shape} to fit its slot, but has {matrix.shape}.")
-    (D, d), columns = shape, nearest_isometry(sparse.csr_array(matrix))[0]
+    D, d = shape
+    check_tooth([d], [D])
+    columns = nearest_isometry(sparse.csr_array(matrix))[0]
     tooth = Tooth([d], [D], sparse.eye_array(d, format="csr"), columns)
     with refusing():
         gates = by_rotations(tooth, size_limits.cnots)

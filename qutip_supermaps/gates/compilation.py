@@ -8,7 +8,7 @@ from ..supermaps.comb import Comb
 from .circuit import GateCircuit
 from .exact import compile_exactly
 from .fitted import compile_fitted, table
-from .synthesis import width_of
+from .synthesis import check_tooth
 from .trimmed import compile_trimmed
 
 METHODS = "auto", "fitted", "trimmed", "exact"
@@ -20,7 +20,7 @@ def compile_strategy(strategy: Comb | Protocol, method: str) -> GateCircuit:
     if isinstance(strategy, Comb):
         # A tooth holds at least its wires. That is known before any rank is.
         for step in strategy._layout.steps:
-            width_of(*([strategy._layout.size(side)] for side in step))
+            check_tooth(*([strategy._layout.size(side)] for side in step))
         strategy = Protocol.from_supermap(strategy, Sequential)
     if not isinstance(strategy, Circuit):
         raise strategy._no_circuit("operations to compile")

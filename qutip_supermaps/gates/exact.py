@@ -15,7 +15,7 @@ from .circuit import GateCircuit
 from .gate import Gate, cnot, placed, qubits_for, rotation
 from .multiplexors import multiplexor
 from .swaps import controlled_swap
-from .synthesis import Tooth, nearest_isometry, synthesised, width_of
+from .synthesis import Tooth, check_tooth, nearest_isometry, synthesised
 from .workspace import Workspace, wire_sizes
 
 
@@ -27,7 +27,7 @@ def compile_exactly(circuit: Circuit) -> GateCircuit:
         for t, (takes, gives) in enumerate(wire_sizes(circuit))
     ]
     for step in steps:
-        width_of(*step)
+        check_tooth(*step)
     space = Workspace(circuit)
     operations = [*([operation] for operation in circuit._operations), circuit._endings.values()]
     for t, (outcomes, (inputs, outputs)) in enumerate(zip(operations, steps, strict=True)):
@@ -73,7 +73,6 @@ def _add_dilation(
     kraus = [operation._kraus() for operation in outcomes]
     count, size = max(map(len, kraus)), math.prod(inputs)
     outputs = [len(kraus), count, *outputs]
-    width_of(outputs)
     nothing = sparse.coo_array(kraus[0][0].shape)
     rows = [K for operators in kraus for K in operators + [nothing] * (count - len(operators))]
     isometry, repair = nearest_isometry(sparse.vstack(rows, format="csr"))

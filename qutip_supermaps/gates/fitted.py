@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..circuits.circuit import Circuit
+from ..circuits.covariant import CovariantCircuit
 from ..circuits.protocol import Protocol
 from ..limits import check_size
 from ..operators.channels import effect_of
@@ -135,7 +136,8 @@ def compile_fitted(source: Circuit) -> GateCircuit | None:
     kind = source.outcomes, size_of(layout.future)
     rows = [r for r in table() if (r.n, TASKS[r.task]) == (source.n, kind) and r.serves(D)]
     # Other walks have the same wires, such as transposition, or adjointation without its outcome.
-    if not rows or rows[0].shortfall(source) > OPTIMAL:
+    narrow = source._family(3) if isinstance(source, CovariantCircuit) else source
+    if not rows or rows[0].shortfall(narrow) > OPTIMAL:
         return None
     circuits = [(row, row.circuit(D, layout)) for row in rows]
     row, gates = min(circuits, key=lambda pair: (pair[1].cnots, pair[1].qubits))

@@ -1,5 +1,6 @@
 """Gates for one tooth: by sparse rotations, or by Qiskit's Shannon decomposition if shorter."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,7 +11,7 @@ from scipy import linalg, sparse
 
 from ..arguments import Array
 from ..errors import SizeLimitError, outside_package
-from ..limits import check_size, size_limits
+from ..limits import check_array, check_size, size_limits
 from ..operators.qobjs import COMPOUND_TOLERANCE
 from .extras import optional
 from .gate import Gate, basis_states, cnots_in, qubits_for, simplified
@@ -19,6 +20,8 @@ from .reduction import ZERO, OverBudget, Reduction, joined
 
 #: No circuit sets more real parameters than this for each of its CNOTs.
 PARAMETERS_PER_CNOT = 4
+#: A matrix with more than this share of entries is multiplied faster as a dense one.
+DENSE = 0.1
 #: Without Qiskit, a tooth that it would shorten by this factor is worth a warning.
 WORTH_A_WARNING = 2
 
@@ -39,19 +42,25 @@ class Tooth:
 
     @property
     def width(self) -> int:
-        return width_of(self.inputs, self.outputs)
+        return _width(self.inputs, self.outputs)
 
 
-def width_of(*sides: Sequence[int]) -> int:
-    """The qubits of a tooth between these registers, unless they are too many."""
-    width = max(sum(map(qubits_for, dims)) for dims in sides)
-    check_size("tooth_qubits", width, "A tooth of the circuit acts on {} qubits")
-    return width
+def _width(*sides: Sequence[int]) -> int:
+    return max(sum(map(qubits_for, dims)) for dims in sides)
+
+
+def check_tooth(inputs: Sequence[int], outputs: Sequence[int]) -> None:
+    """Refuse a tooth whose memory and wires are too wide, before anything of it is built."""
+    what = "The memory and the wires of a tooth take {} qubits"
+    check_size("tooth_qubits", _width(inputs, outputs), what)
 
 
 def nearest_isometry(columns: sparse.csr_array) -> tuple[sparse.csr_array, float]:
     """Orthonormal columns, from those of measured or integrated data, and how far those were."""
-    gram = (columns.conj().T @ columns).toarray()
+    is_dense = columns.nnz > DENSE * math.prod(columns.shape)
+    matrix = columns.toarray() if is_dense else columns
+    gram = matrix.conj().T @ matrix
+    gram = gram if is_dense else gram.toarray()
     if np.abs(gram - np.eye(len(gram))).max() < ZERO / 10:
         return columns, 0.0
     values, basis = np.linalg.eigh(gram)
@@ -101,6 +110,7 @@ def refusing(advice: str = "") -> Iterator[None]:
 def by_rotations(tooth: Tooth, budget: float) -> list[Gate]:
     """The gates from sparse rotations. Past the budget of CNOTs it raises ``OverBudget``."""
     width = tooth.width
+    check_array(2 << width, "The state of a tooth with its environment")
     if width > 2 and tooth.targets.nnz > PARAMETERS_PER_CNOT * budget:
         raise OverBudget
     first = Reduction(tooth.sources, basis_states(tooth.inputs), width, budget)

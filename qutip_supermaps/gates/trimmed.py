@@ -19,7 +19,7 @@ from .checks import SEED, check_on_perfect_calls, detects, gaussian, random_isom
 from .circuit import GateCircuit
 from .gate import pruned
 from .reduction import ZERO
-from .synthesis import Tooth, width_of
+from .synthesis import Tooth, check_tooth
 from .workspace import Workspace, wire_sizes
 
 #: The number of random isometries and inputs that find out which Kraus operators are used.
@@ -35,7 +35,7 @@ def compile_trimmed(circuit: Circuit) -> GateCircuit:
     steps, memories = wire_sizes(circuit), [1, *circuit.resources.memory, 1]
     for t, (takes, gives) in enumerate(steps):
         # The memory's sink will go.
-        width_of([memories[t] - 1 or 1, *takes], [memories[t + 1] - 1 or 1, *gives])
+        check_tooth([memories[t] - 1 or 1, *takes], [memories[t + 1] - 1 or 1, *gives])
     space = Workspace(circuit)
     for t, tooth in enumerate(_teeth(circuit, steps)):
         if t:

@@ -31,6 +31,7 @@ class Workspace:
     def __init__(self, source: Circuit) -> None:
         self.source, self.gates, self.free, self.width = source, list[Gate](), list[int](), 0
         self.inputs, self.flags = self.take(qubits_for(size_of(source._layout.past))), list[int]()
+        self.cnots = 0
         self.registers: list[Register] = [[], self.inputs]
 
     def take(self, count: int) -> Register:
@@ -51,7 +52,9 @@ class Workspace:
         qubits = self.take(tooth.width - len(held)) + held
         # A flag is never a qubit that was used before, which noise may have left in ∣1⟩.
         flag = [] if tooth.kept is None else [self._new()]
-        self.gates += placed(synthesised(tooth, cnots_in(self.gates)), qubits + flag)
+        gates = synthesised(tooth, self.cnots)
+        self.gates += placed(gates, qubits + flag)
+        self.cnots += cnots_in(gates)
         self.flags += flag
         registers: list[Register] = []
         for size in reversed(tooth.outputs):

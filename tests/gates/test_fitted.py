@@ -48,11 +48,20 @@ def test_every_row_of_the_table_holds_even_where_another_is_shorter():
         assert task.score(row.circuit(D)(V), V) == pytest.approx(row.optimum, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_three_qubits_on_each_wire():
     task, V = INVERSION(d=2, D=5, n=4), qs.rand_isometry(d=2, D=5, seed=1)
     gates = task.protocol().compile()
     assert gates.qubits == 18
     assert task.score(gates(V), V) == pytest.approx(1, abs=1e-7)
+
+
+def test_a_real_code_gets_the_same_circuit_on_wider_wires():
+    narrow, wide, wider = (INVERSION(d=2, D=[2] * k, n=4).protocol().compile() for k in (2, 3, 7))
+    assert (wider.qubits, len(wider.inputs)) == (3 + 5 * 7, 7)
+    assert wider.cnots == narrow.cnots + 5 * (wide.cnots - narrow.cnots)
+    with pytest.raises(qs.SizeLimitError, match="state vector"):
+        wider(qs.rand_isometry(d=2, D=[2] * 7))
 
 
 def test_a_task_evaluates_the_gates_over_all_unitaries():
