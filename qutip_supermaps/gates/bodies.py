@@ -3,20 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
-from ..errors import CompilationError
 from ..limits import size_limits
 from ..operators.channels import read_isometry
 from ..supermaps.layout import Layout
+from .checks import require_close
 from .gate import Gate
-from .simulation import WIRE, load, run
-from .states import Vectors
-from .synthesis import Tooth, by_rotations, check_tooth, nearest_isometry, refusing
-
-#: How far the gates of a call may be from it, in an entry of a density matrix.
-TOLERANCE = 1e-8
+from .synthesis import Tooth, by_rotations, check_tooth, deviation, nearest_isometry, refusing
 
 
 @dataclass(frozen=True)
@@ -53,12 +47,5 @@ def _body(name: str, V: Any, shape: tuple[int, int]) -> Body:
     tooth = Tooth([d], [D], sparse.eye_array(d, format="csr"), columns)
     with refusing():
         gates = by_rotations(tooth, size_limits.cnots)
-    qubits, ket = range(tooth.width), np.exp(1j * np.arange(d) ** 2) / np.sqrt(d)
-    state = Vectors.pure(ket, [WIRE])
-    load(state, qubits, d)
-    run(gates, state, qubits)
-    image = columns @ ket
-    error = np.abs(state.conditional([], qubits)[0, :D, :D] - np.outer(image, image.conj())).max()
-    if not error <= TOLERANCE:
-        raise CompilationError(f"The gates for `V` differ from it by {error:.3g}.")
+    require_close(deviation(tooth, gates), "`V`")
     return Body(name, gates)

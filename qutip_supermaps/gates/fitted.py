@@ -35,9 +35,9 @@ TASKS: dict[str, tuple[tuple[Hashable, ...], int]] = {
 }
 #: A protocol this near to the optimum is taken to be optimal.
 OPTIMAL = 1e-6
-#: A circuit for a greater D is too wide to simulate. It has the same gates on more pairs of qubits,
-#: and is checked with this D.
-WIDEST_CHECK = 8
+#: A circuit for a D beyond the first is too wide to simulate. It has the same gates on more pairs
+#: of qubits, so it is checked with the second.
+WIDEST, NARROW = 8, 4
 #: The rows 1, X, Y and Z, each flattened and of norm 1.
 PAULIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]]) / np.sqrt(2)
 
@@ -141,6 +141,6 @@ def compile_fitted(source: Circuit) -> GateCircuit | None:
         return None
     circuits = [(row, row.circuit(D, layout)) for row in rows]
     row, gates = min(circuits, key=lambda pair: (pair[1].cnots, pair[1].qubits))
-    checked = gates if D <= WIDEST_CHECK else row.circuit(WIDEST_CHECK)
+    checked = gates if D <= WIDEST else row.circuit(NARROW)
     require_close(row.shortfall(checked), "the optimum that they stand in for")
     return gates

@@ -73,6 +73,10 @@ class Vectors(State):
     def pure(cls, tensor: Array, names: Names) -> "Vectors":
         return cls(tensor[..., None] + 0j, [*names, VECTOR])
 
+    def columns(self, names: Names) -> Array:
+        """The vectors on these axes, with one for each state of all the others."""
+        return self._grouped(names)
+
     def apply(self, kraus: Array, outputs: Names, inputs: Names) -> None:
         if len(kraus) == 1:
             self._contract(kraus[0], outputs, inputs)
@@ -84,7 +88,7 @@ class Vectors(State):
         kept = [name for name in self.names if name not in (*names, VECTOR)]
         if len(kept) + 1 == len(self.names):
             return
-        columns = self._grouped(kept)
+        columns = self.columns(kept)
         weights = np.linalg.norm(columns, axis=0) ** 2
         columns = columns[:, weights >= ROUNDING**2 * weights.max()]
         if columns.shape[1] > len(columns):

@@ -17,9 +17,13 @@ from .extras import optional
 from .gate import Gate, basis_states, cnots_in, qubits_for, simplified
 from .multiplexors import conditional
 from .reduction import ZERO, OverBudget, Reduction, joined
+from .simulation import run
+from .states import Vectors
 
 #: No circuit sets more real parameters than this for each of its CNOTs.
 PARAMETERS_PER_CNOT = 4
+#: The gates of a tooth may be this far from it, in the norm of a state.
+ACCURATE = 1e-9
 #: A matrix with more than this share of entries is multiplied faster as a dense one.
 DENSE = 0.1
 #: Without Qiskit, a tooth that it would shorten by this factor is worth a warning.
@@ -68,7 +72,8 @@ def nearest_isometry(columns: sparse.csr_array) -> tuple[sparse.csr_array, float
         raise ValueError(
             f"Only channels can be compiled, but one changes the trace by {excess:.3g}."
         )
-    return sparse.csr_array(columns @ (basis / np.sqrt(values) @ basis.conj().T)), excess
+    repaired = columns @ (basis / np.sqrt(values) @ basis.conj().T)
+    return sparse.csr_array(repaired * (np.abs(repaired) > ZERO)), excess
 
 
 def shannon_cnots(width: int) -> int:
@@ -84,7 +89,9 @@ def synthesised(tooth: Tooth, spent: int = 0) -> list[Gate]:
         with suppress(OverBudget):
             return by_rotations(tooth, dense)
         try:
-            return _by_shannon(tooth)
+            # Qiskit rounds a two-qubit gate that is near a simpler one, by more than is allowed.
+            if deviation(tooth, gates := _by_shannon(tooth)) < ACCURATE:
+                return gates
         except ImportError as error:
             advice = f" {error}"
     with refusing(advice):
@@ -125,6 +132,19 @@ def by_rotations(tooth: Tooth, budget: float) -> list[Gate]:
     if cnots_in(gates := simplified(joined(first, second))) > budget:
         raise OverBudget
     return gates
+
+
+def deviation(tooth: Tooth, gates: Sequence[Gate]) -> float:
+    """How far the gates take a sum of the sources from that of the targets, up to a phase."""
+    qubits, count = range(tooth.width), tooth.sources.shape[1]
+    weights = np.exp(1j * np.arange(count) ** 2) / math.sqrt(count)
+    given, wanted = np.zeros((2, 1 << tooth.width), complex)
+    given[basis_states(tooth.inputs)] = tooth.sources @ weights
+    wanted[basis_states(tooth.outputs)] = tooth.targets @ weights
+    state = Vectors.pure(given.reshape([2] * tooth.width), qubits)
+    run(gates, state, qubits)
+    found = state.columns(qubits)[:, 0]
+    return float(np.linalg.norm(found - wanted * np.exp(1j * np.angle(np.vdot(wanted, found)))))
 
 
 def _completed(columns: sparse.csr_array, dims: Sequence[int], width: int) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import FOUR_TASKS
+from plain_gates import matrix_of
 
 import qutip_supermaps as qs
 from qutip_supermaps.gates import fitted
@@ -57,11 +58,42 @@ def test_three_qubits_on_each_wire():
 
 
 def test_a_real_code_gets_the_same_circuit_on_wider_wires():
-    narrow, wide, wider = (INVERSION(d=2, D=[2] * k, n=4).protocol().compile() for k in (2, 3, 7))
+    narrow, wide, wider = (INVERSION(d=2, D=[2] * k, n=4).protocol().compile() for k in (2, 4, 7))
     assert (wider.qubits, len(wider.inputs)) == (3 + 5 * 7, 7)
-    assert wider.cnots == narrow.cnots + 5 * (wide.cnots - narrow.cnots)
+    assert (wider.cnots - narrow.cnots) / 5 == (wide.cnots - narrow.cnots) / 2
     with pytest.raises(qs.SizeLimitError, match="state vector"):
         wider(qs.rand_isometry(d=2, D=[2] * 7))
+
+
+@pytest.mark.slow
+def test_the_28_qubits_for_a_five_qubit_code_gate_by_gate():
+    """With basis states for code words, the state has few enough amplitudes to list them."""
+    gates, words = INVERSION(d=2, D=32, n=4).protocol().compile(), np.array([0b01101, 0b10110])
+
+    def written(qubits):
+        return sum((words >> k & 1) << qubit for k, qubit in enumerate(reversed(qubits)))
+
+    secret = np.array([0.6, 0.8j])
+    states, amplitudes = written(gates.inputs), secret
+    for gate in gates._gates:
+        last = gate.qubits[-1]
+        value = states >> last & 1
+        if gate.name == "cx":
+            states = states ^ (states >> gate.qubits[0] & 1) << last
+        elif gate.name == "call":
+            states = states ^ value << last | written(gate.qubits)[value]
+        else:
+            images = matrix_of(gate._replace(qubits=(0,)), 1)[:, value] * amplitudes
+            rest, place = np.unique(states ^ value << last, return_inverse=True)
+            summed = np.zeros((2, len(rest)), complex)
+            np.add.at(summed, (slice(None), place), images)
+            occupied = np.abs(summed) > 1e-9
+            states, amplitudes = np.stack([rest, rest | 1 << last])[occupied], summed[occupied]
+    (output,) = gates.outputs
+    rest, place = np.unique(states & ~(1 << output), return_inverse=True)
+    overlaps = np.zeros(len(rest), complex)
+    np.add.at(overlaps, place, secret.conj()[states >> output & 1] * amplitudes)
+    assert np.linalg.norm(overlaps) == pytest.approx(1, abs=1e-7)
 
 
 def test_a_task_evaluates_the_gates_over_all_unitaries():

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import qutip as qt
 from helpers import close, random_comb
 from plain_gates import same_up_to_phase, unitary_of
 from scipy import linalg, sparse
@@ -31,6 +32,14 @@ def test_sources_go_to_targets(synthesis, seed):
     tooth = Tooth([5, 3], [7, 2], A, B)
     U = unitary_of(synthesis(tooth), tooth.width)
     assert same_up_to_phase(U[np.ix_(basis_states([7, 2]), basis_states([5, 3]))] @ A, B.toarray())
+
+
+@pytest.mark.parametrize("strength", [1e-4, 1e-5, 1e-6, 1e-8, 1e-11])
+@pytest.mark.filterwarnings("ignore:A tooth takes")
+def test_a_weak_interaction_is_not_rounded_away(strength):
+    U = linalg.expm(-1j * strength * qt.rand_herm(4, density=1, seed=1).full())
+    gates = synthesised(Tooth([4], [4], sparse.eye_array(4, format="csr"), sparse.csr_array(U)))
+    assert same_up_to_phase(unitary_of(gates, 2), U)
 
 
 def test_the_flag_takes_all_that_is_not_kept():
