@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from goals import goal_of
-from search import Fit, Search
+from skeletons import Fit, Search
 
 from qutip_supermaps.gates import fitted
 from qutip_supermaps.gates.fitted import TASKS, FittedCircuit

@@ -14,14 +14,14 @@ INVERSION, PROBABILISTIC, DETECTION, ADJOINTATION = FOUR_TASKS
 #: For D = 2, and for D = 3 or 4: the most qubits and CNOTs, as the manual states them.
 SIZES = {
     (INVERSION, 1): [(3, 6), (5, 11)],
-    (INVERSION, 2): [(4, 27), (8, 48)],
-    (INVERSION, 3): [(7, 41), (11, 75)],
-    (INVERSION, 4): [(4, 51), (13, 114)],
+    (INVERSION, 2): [(4, 23), (8, 47)],
+    (INVERSION, 3): [(7, 40), (11, 74)],
+    (INVERSION, 4): [(4, 49), (13, 114)],
     (PROBABILISTIC, 1): [(3, 2), (6, 11)],
-    (PROBABILISTIC, 2): [(6, 66), (9, 96)],
-    (PROBABILISTIC, 3): [(4, 33), (11, 86)],
-    (DETECTION, 2): [None, (7, 27)],
-    (ADJOINTATION, 2): [None, (8, 53)],
+    (PROBABILISTIC, 2): [(6, 40), (9, 76)],
+    (PROBABILISTIC, 3): [(4, 32), (11, 78)],
+    (DETECTION, 2): [None, (7, 25)],
+    (ADJOINTATION, 2): [None, (8, 49)],
 }
 CASES = [(kind, n, D) for (kind, n), sizes in SIZES.items() for D in (2, 3, 4) if sizes[D > 2]]
 

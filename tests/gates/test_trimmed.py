@@ -44,6 +44,16 @@ def test_the_least_memory_inverts_exactly_on_four_qubits():
     assert task.score(gates(U), U) == pytest.approx(1, abs=1e-7)
 
 
+@pytest.mark.parametrize("kind", [qs.UnitaryTransposition, qs.UnitaryConjugation])
+def test_other_operations_are_not_taken_for_inversion(kind):
+    # With one call, transposition has the same wires and the same optimum as inversion.
+    task, U = kind(d=2, n=1), qs.rand_isometry(d=2, D=2, seed=3)
+    result = task.optimize(qs.Sequential)
+    gates = result.protocol().compile()
+    assert gates.method != "fitted"
+    assert task.score(gates(U), U) == pytest.approx(result.value, abs=1e-6)
+
+
 def test_a_probe_is_no_optimum():
     probe, V = qs.qubit_probe(n=2), qs.rand_isometry(d=2, D=2, seed=3)
     gates = probe.protocol(D=2).compile()
