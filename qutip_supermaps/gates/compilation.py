@@ -24,9 +24,10 @@ def compile_strategy(strategy: Comb | Protocol, method: str) -> GateCircuit:
         strategy = Protocol.from_supermap(strategy, Sequential)
     if not isinstance(strategy, Circuit):
         raise strategy._no_circuit("operations to compile")
-    if method == "exact" or (method == "auto" and not strategy._is_covariant):
+    is_walk = strategy._is_covariant or getattr(strategy, "_walk_operation", None) is not None
+    if method == "exact" or (method == "auto" and not is_walk):
         return compile_exactly(strategy)
-    if not strategy._is_covariant:
+    if not is_walk:
         raise ValueError(
             f"`method={method!r}` keeps only what perfect calls see, so it is for the built-in "
             "protocols of walks, without memory noise. Use `method='exact'` for this one."

@@ -9,6 +9,8 @@ from qutip.solver.heom import BosonicBath, HEOMSolver
 
 import qutip_supermaps as qs
 
+pytestmark = pytest.mark.filterwarnings("ignore:A tooth takes")
+
 
 def by_density_matrix(gates, call, noise, rho):
     """The output of a circuit whose wires are single qubits, with nothing fused or discarded."""
@@ -30,7 +32,6 @@ def by_density_matrix(gates, call, noise, rho):
     return qt.Qobj(state, [dims, dims]).ptrace(gates.outputs)
 
 
-@pytest.mark.filterwarnings("ignore:A tooth takes")
 @pytest.mark.parametrize(
     "source", [qs.IsometryInversion(d=2, D=2, n=2).protocol, lambda: random_comb([2] * 6, 1)]
 )

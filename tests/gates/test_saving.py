@@ -10,6 +10,7 @@ from helpers import random_comb, same_instrument
 import qutip_supermaps as qs
 from qutip_supermaps.storage.gates import gate_circuit, gate_circuit_fields
 
+pytestmark = pytest.mark.filterwarnings("ignore:A tooth takes")
 SAMPLE = Path(__file__).parents[1] / "data" / "gates" / "gate-circuit.qsm"
 
 
