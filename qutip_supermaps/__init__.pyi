@@ -37,11 +37,13 @@ from .dynamics.process import (
 )
 from .errors import (
     AccuracyWarning as AccuracyWarning,
+    CompilationError as CompilationError,
     FileFormatError as FileFormatError,
     IntegrationError as IntegrationError,
     SizeLimitError as SizeLimitError,
     SolverError as SolverError,
 )
+from .gates.circuit import GateCircuit as GateCircuit
 from .limits import size_limits as size_limits
 from .operators.channels import channel_fidelity as channel_fidelity, rand_isometry as rand_isometry
 from .operators.choi import Choi as Choi

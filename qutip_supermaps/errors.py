@@ -28,6 +28,10 @@ class IntegrationError(RuntimeError):
     """QuTiP could not integrate an equation of motion."""
 
 
+class CompilationError(RuntimeError):
+    """Gates failed their check against what they were made from, and were not returned."""
+
+
 class FileFormatError(ValueError):
     """A file is not one that :func:`load` can read."""
 

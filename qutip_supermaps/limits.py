@@ -37,6 +37,8 @@ class SizeLimits:
     steps: float = 20_000
     digits: float = 500_000
     splitting_unknowns: float = 2_500_000
+    tooth_qubits: float = 12
+    cnots: float = 300_000
 
     def __setattr__(self, name: str, value: float) -> None:
         names = self.__dataclass_fields__

@@ -256,9 +256,9 @@ def _files(
     return files
 
 
-def _own_conditions(task: Task, cls: CausalClass) -> list[Any]:
+def _own_conditions(task: Task, cls: CausalClass | int) -> list[Any]:
     """A user's class is saved by its name alone, and may have been edited since."""
-    if cls._linear in (Parallel, Sequential, General):
+    if isinstance(cls, int) or cls._linear in (Parallel, Sequential, General):
         return []
     conditions = cls.conditions(task._strategy_layout())
     return [[list(names) for names in (*c.groups, c.traced)] for c in conditions]

@@ -178,6 +178,13 @@ TEMPLATES = [
     "qs.IsometryInversion(d=2, D=[N] * 10**5, n=1).protocol()",
     "wide(S).protocol()(qt.Qobj(np.eye(S, 2)))",
     "wide(M).protocol().with_memory_noise(lambda size: [eye(2)])",
+    *(f"wide(N).protocol().compile({method!r})" for method in ("auto", "trimmed", "exact")),
+    "wide(N, 'par').protocol().compile()",
+    "qs.qubit_probe(n=N).protocol(D=2).compile()",
+    "qs.Comb.from_teeth([qs.Choi.from_channel(eye(S))]).compile()",
+    "circuit.compile()(X, cnot_noise=N)",
+    "circuit.compile()(X, cnot_noise=eye(S))",
+    "circuit.compile().to_qasm(eye(S))",
     "qs.memory_dephasing(N)",
     "qs.memory_depolarizing(N)",
     "circuit(eye(S))",
@@ -349,14 +356,14 @@ TEMPLATES = [
 #: The public names that no call above mentions, and why they need none.
 WITHOUT_A_SIZE = {
     "it is an exception or a warning": """AccuracyWarning FileFormatError IntegrationError
-        InvalidCertificate SizeLimitError SolverError SweepError""",
+        CompilationError InvalidCertificate SizeLimitError SolverError SweepError""",
     "it names something, and takes no number": """CausalClass General Parallel Sequential
         Condition Layout
         available_tasks register_task symmetry ClarabelSolver""",
     "other calls give it, and its methods are called on what they give": """Certificate
         CallsCertificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform
-        Design PaperTables Robustness SupermapVariable TableEntry Task""",
+        Design GateCircuit PaperTables Robustness SupermapVariable TableEntry Task""",
     "it takes only objects that already fit": """Superchannel Superinstrument nearest_supermap
         save plot_circuit plot_merit plot_walk""",
     "its sizes are in a file, and the tests of storage forge those": "load",

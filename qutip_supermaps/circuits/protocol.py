@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..arguments import listed
 from ..operators.channels import as_map
@@ -14,9 +14,13 @@ from ..operators.instrument import Instrument
 from ..operators.wires import Wire, dims_of, size_of
 from ..supermaps.calls import has_memory
 from ..supermaps.causal import CausalClass, General, causal_class
+from ..supermaps.compiler import compiled
 from ..supermaps.layout import Layout
 from ..supermaps.superchannel import Superchannel, Superinstrument
 from .trajectories import Samples
+
+if TYPE_CHECKING:
+    from ..gates.circuit import GateCircuit
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,40 @@ class Protocol(ABC):
             As in ``mcsolve`` and its options. The result does not depend on the map.
         """
         raise self._no_circuit("trajectories")
+
+    def compile(self, method: str = "auto") -> "GateCircuit":
+        """One-qubit gates and CNOTs around opaque calls, checked before they are returned.
+
+        Parameters
+        ----------
+        method : str
+            ``"exact"`` keeps all that the protocol does, on any calls. For the built-in protocol of
+            a walk, ``"trimmed"`` keeps what it does if every call is the same isometry, and
+            ``"fitted"`` is another, far shorter circuit with the same optimum. ``"auto"`` takes the
+            last of these that applies.
+
+        Returns
+        -------
+        GateCircuit
+
+        Raises
+        ------
+        TypeError
+            If the protocol is a general strategy, which is no circuit.
+        ValueError
+            If the method does not apply to the protocol.
+        SizeLimitError
+            Past the limits ``tooth_qubits`` or ``cnots``.
+        CompilationError
+            If the gates fail their check.
+
+        Examples
+        --------
+        >>> gates = qs.IsometryInversion(d=2, D=4, n=1).protocol().compile()
+        >>> gates.method, gates.qubits, gates.cnots
+        ('fitted', 5, 11)
+        """
+        return compiled(self, method)
 
     def discard_outcome(self) -> "Protocol":
         """The protocol with the single outcome ``"S"``. It makes inversion of adjointation."""

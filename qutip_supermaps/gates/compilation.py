@@ -24,7 +24,7 @@ def compile_strategy(strategy: Comb | Protocol, method: str) -> GateCircuit:
         strategy = Protocol.from_supermap(strategy, Sequential)
     if not isinstance(strategy, Circuit):
         raise strategy._no_circuit("operations to compile")
-    is_walk = strategy._is_covariant or getattr(strategy, "_walk_operation", None) is not None
+    is_walk = strategy._is_covariant or strategy._walk_operation is not None
     if method == "exact" or (method == "auto" and not is_walk):
         return compile_exactly(strategy)
     if not is_walk:

@@ -24,6 +24,7 @@ from ..circuits.operation import Operation
 from ..circuits.protocol import IndefiniteProtocol
 from ..circuits.stage import Stage
 from ..dynamics.process import ProcessTensor
+from ..gates.circuit import GateCircuit
 from ..limits import check_array
 from ..operators.choi import Choi
 from ..operators.instrument import Instrument
@@ -43,6 +44,7 @@ from ..tasks.task import Task
 from ..walks.goal import Goal
 from .claims import fraction, require, require_channels, require_held, require_sizes
 from .designs import read_design
+from .gates import gate_circuit, gate_circuit_fields
 from .parameters import parameter_fields, read_parameters
 from .walks import walk_circuit, walk_circuit_fields
 
@@ -326,6 +328,7 @@ RECORDS = {
     ),
     "walk-circuit": Record(CovariantCircuit, walk_circuit_fields, walk_circuit),
     "circuit": Record(Circuit, _circuit_fields, _circuit),
+    "gate-circuit": Record(GateCircuit, gate_circuit_fields, gate_circuit),
     "memory-noise": Record(MemoryNoise, _attributes("probability", "scrambles"), MemoryNoise),
     "noise-stage": Record(NoiseStage, _attributes("noise", "memory", "wire"), _noise_stage),
     "stage": Record(Stage, _attributes("inputs", "outputs", "branches", "fan_out"), _stage),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -14,9 +14,13 @@ from ..operators.qobjs import INPUT_TOLERANCE, ROUNDING, positive_factor, warn_o
 from ..operators.wires import Wire, fresh, linked_wires, names_of
 from .calls import Call, plugged
 from .causal import Sequential
+from .compiler import compiled
 from .layout import Layout, Slots
 from .superchannel import Superchannel, require_choi
 from .teeth import isometries, noise_floor
+
+if TYPE_CHECKING:
+    from ..gates.circuit import GateCircuit
 
 #: The name of a wire that leaves the last tooth and is thrown away.
 DISCARDED = "(discarded)"
@@ -155,6 +159,34 @@ class Comb(Superchannel):
         for k, tooth in enumerate(self._teeth[1:]):
             teeth.append(link(teeth.pop(), operands[k], tooth) if k in calls else tooth)
         return self._of_teeth(teeth, self._open_slots(calls), self._teeth_are_channels)
+
+    def compile(self, method: str = "auto") -> "GateCircuit":
+        """One-qubit gates and CNOTs that do what the comb does on any calls, with the outcome "S".
+
+        Parameters
+        ----------
+        method : str
+            ``"auto"`` or ``"exact"``, which are the same for a comb.
+
+        Returns
+        -------
+        GateCircuit
+
+        Raises
+        ------
+        SizeLimitError
+            Past the limits ``tooth_qubits`` or ``cnots``.
+        CompilationError
+            If the gates fail their check against the teeth.
+
+        Examples
+        --------
+        >>> flips = [qs.Choi.from_channel(qt.sigmay(), *wires) for wires in ("PI", "OF")]
+        >>> gates = qs.Comb.from_teeth(flips, slots=[("I", "O")]).compile()
+        >>> gates.qubits, gates.cnots
+        (1, 0)
+        """
+        return compiled(self, method)
 
     def compose(self, other: "Comb", *, slots: Slots | None = None) -> "Comb":
         """The comb C′ ⋆ T: the two joined along the wires whose names they share.
