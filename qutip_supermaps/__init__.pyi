@@ -10,11 +10,12 @@ from .causal.classes import ClassicalControl as ClassicalControl, QuantumControl
 from .causal.nearest import nearest_channel as nearest_channel, nearest_supermap as nearest_supermap
 from .causal.robustness import Robustness as Robustness, causal_robustness as causal_robustness
 from .circuits.noise import (
+    MemoryNoise as MemoryNoise,
     memory_dephasing as memory_dephasing,
     memory_depolarizing as memory_depolarizing,
 )
 from .circuits.operation import Operation as Operation
-from .circuits.protocol import Protocol as Protocol
+from .circuits.protocol import Protocol as Protocol, Resources as Resources
 from .circuits.trajectories import Samples as Samples
 from .constructions.conversion import convert as convert
 from .constructions.converter import (
@@ -63,7 +64,7 @@ from .reports.tables import (
 )
 from .sdp.backend import ClarabelSolver as ClarabelSolver
 from .sdp.operator_expression import ChoiExpression as ChoiExpression
-from .sdp.solving import solve as solve
+from .sdp.solving import Solution as Solution, solve as solve
 from .sdp.variables import (
     SupermapVariable as SupermapVariable,
     supermap_variable as supermap_variable,
@@ -96,7 +97,9 @@ from .tasks.isometry import (
 from .tasks.noisy import NoiseProtection as NoiseProtection, NoisyInversion as NoisyInversion
 from .tasks.polynomial import HaarTransformation as HaarTransformation
 from .tasks.registry import available_tasks as available_tasks, register_task as register_task
+from .tasks.repeated import CallsNeeded as CallsNeeded
 from .tasks.result import Result as Result
+from .tasks.scores import Errors as Errors
 from .tasks.task import Task as Task
 from .tasks.transformation import (
     ChannelInversion as ChannelInversion,
@@ -109,6 +112,7 @@ from .tasks.unitary import (
     UnitaryInversion as UnitaryInversion,
     UnitaryTransposition as UnitaryTransposition,
 )
-from .walks.walk import Walk as Walk
+from .walks.goal import Goal as Goal
+from .walks.walk import Step as Step, Walk as Walk
 
 __version__: str

@@ -19,7 +19,23 @@ HUGE = 2**500
 class SizeLimits:
     """The size limits in force. Assign to one, or change some for a ``with`` block.
 
-    The manual's page on solvers and limits says what each one counts.
+    Work that is past one raises :class:`SizeLimitError`. The manual's page on solvers and limits
+    says in full what each one counts.
+
+    Attributes
+    ----------
+    diagrams, general_blocks : float
+        The Young diagrams of a program, a probe or a list; and the blocks of a general program.
+    unknowns, splitting_unknowns : float
+        The real unknowns of a program, for an interior-point solver and for splitting.
+    solver_bytes, array_bytes : float
+        The estimated memory of a solve, and the size of any one array.
+    qudit_dimension : float
+        The dimension of a Clebsch–Gordan transform, and so the D of a circuit that is run.
+    steps, digits : float
+        What is built one by one, such as a circuit's calls; and the digits of an exact integer.
+    tooth_qubits, cnots : float
+        The qubits of one tooth, and the CNOTs, of a compiled circuit.
 
     Examples
     --------
@@ -50,6 +66,23 @@ class SizeLimits:
 
     @contextmanager
     def __call__(self, **changes: float) -> Iterator[None]:
+        """Change some limits until the end of a ``with`` block.
+
+        Parameters
+        ----------
+        **changes : float
+            The new value of each limit, by its name. ``math.inf`` lifts a limit.
+
+        Returns
+        -------
+        context manager
+            On leaving it, all limits are as they were before.
+
+        Raises
+        ------
+        ValueError
+            If there is no such limit, or a value is not positive.
+        """
         before = asdict(self)
         try:
             for name, value in changes.items():

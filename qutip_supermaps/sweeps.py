@@ -37,9 +37,9 @@ class SweepError(RuntimeError):
 
     Attributes
     ----------
-    results
+    results : list
         The sweep's list, with ``None`` for each failed point.
-    errors
+    errors : dict of int to Exception
         The exception of each failed point, by its index in that list.
     """
 
@@ -78,30 +78,48 @@ def sweep(
         The tasks. With ``over``, a function or a task's class that makes one from keywords.
     classes : CausalClass or str, or a list of them
         The classes of strategies.
-    over : dict, optional
-        A list of values for each keyword. Every combination makes a task, with the last keyword
-        changing fastest, and each result keeps its own in ``.parameters``.
-    map, num_cpus, progress_bar
-        As for ``mcsolve``: ``"serial"``, ``"parallel"``, ``"loky"`` or ``"mpi"``, and its options.
+    map : {"serial", "parallel", "loky", "mpi"}, default: "serial"
+        How the points are shared out, as for ``mcsolve``.
     path : str or path, optional
         A folder in which each result is saved as it finishes. Results that are there already are
         loaded and not solved again, so the same call resumes a sweep that was killed.
-    solver, formulation, time_limit, tolerance
-        As for :meth:`Task.optimize`.
+    over : dict, optional
+        A list of values for each keyword. Every combination makes a task, with the last keyword
+        changing fastest, and each result keeps its own in ``.parameters``.
+    num_cpus : int, optional
+        The number of workers of a map that is not serial.
+    progress_bar : str or bool, default: False
+        As for ``mcsolve``: ``"text"``, ``"enhanced"`` or ``"tqdm"``.
+    solver, formulation : str, optional
+        The names of the solver and of the program, as for :meth:`Task.optimize`.
+    time_limit : float, optional
+        Seconds for each point, as for :meth:`Task.optimize` or :meth:`Task.search`.
+    tolerance : float, optional
+        The distance of the bounds that is enough, as for :meth:`Task.optimize`.
     memory : int or list of int, optional
         If given, each task is searched with each memory. The class must be ``Sequential``.
-    restarts, seed
-        As for :meth:`Task.search`, which takes ``time_limit`` too.
+    restarts : int, optional
+        The number of starts of each search, as for :meth:`Task.search`.
+    seed : int, optional
+        The seed of each search.
 
     Returns
     -------
     list of Result
-        Or of :class:`Design`, with ``memory``.
+        One for each task and class. With ``memory``, a :class:`Design` for each task and memory.
 
     Raises
     ------
     SweepError
         If any point fails. It holds the results of the others.
+    ValueError
+        If an option is unknown or out of range, ``restarts`` or ``seed`` comes without ``memory``,
+        or ``solver``, ``formulation`` or ``tolerance`` comes with it.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a result, solved now or loaded, is less accurate than asked.
 
     Examples
     --------

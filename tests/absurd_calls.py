@@ -364,6 +364,8 @@ WITHOUT_A_SIZE = {
         CallsCertificate
         ChoiExpression PetzRecovery ProcessTensor Protocol Result Samples SchurTransform
         Design GateCircuit PaperTables Robustness SupermapVariable TableEntry Task""",
+    "it only holds what another call found": """CallsNeeded Errors Goal MemoryNoise
+        Resources Solution Step""",
     "it takes only objects that already fit": """Superchannel Superinstrument nearest_supermap
         save plot_circuit plot_merit plot_walk""",
     "its sizes are in a file, and the tests of storage forge those": "load",

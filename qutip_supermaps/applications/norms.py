@@ -26,8 +26,9 @@ def diamond_norm(
 
     Parameters
     ----------
-    a, b : linear maps, or Comb
-        Without ``b``, the norm is that of ``a``.
+    a, b : Qobj, list of Qobj, Choi or Comb
+        Linear maps in any form that :meth:`Choi.from_channel` takes, or combs. Without ``b``, the
+        norm is that of ``a``.
     solver : str, optional
         As for :func:`solve`. For maps it may also be ``"splitting"``.
     tolerance : float, optional
@@ -42,6 +43,12 @@ def diamond_norm(
     ------
     SizeLimitError
         If the program would be too large.
+    TypeError
+        If one is a comb and the other is not.
+    ValueError
+        If the two differ in their dimensions.
+    SolverError
+        If the program cannot be solved accurately.
 
     Examples
     --------

@@ -36,6 +36,16 @@ def nearest_channel(choi: Any) -> Choi:
     Choi
         On the same wires, or from ``"A"`` to ``"B"`` if the map named none.
 
+    Raises
+    ------
+    SizeLimitError
+        If the operator has too many entries.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the data look as if they were in another convention or normalisation.
+
     Examples
     --------
     >>> measured = qs.Choi.from_matrix(qt.qdiags([1, 1.02, 1.02, 1.02]), "ptm")
@@ -62,12 +72,27 @@ def nearest_supermap(choi: Any, slots: Slots, cls: CausalClass | str = Sequentia
         It need not be Hermitian, positive or normalised.
     slots : list of pairs of str
         For each slot, the wire into the call and the wire back.
-    cls : CausalClass or str
+    cls : CausalClass or str, default: Sequential
+        The class that the result must belong to.
 
     Returns
     -------
     Comb or Superchannel
         A ``Comb`` for a class of circuits. For a mapping, a :class:`Superinstrument`.
+
+    Raises
+    ------
+    TypeError
+        If ``choi`` is no :class:`Choi`, or mapping to them.
+    ValueError
+        If the slots do not fit the wires, or the outcomes differ in their wires.
+    SizeLimitError
+        If the operators have too many entries.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the data look as if they were in another convention or normalisation.
 
     Examples
     --------

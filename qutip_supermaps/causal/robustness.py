@@ -41,6 +41,7 @@ class Robustness:
         Its link with the supermap is −``value``, with a member of the class at least 0, and with
         the noise at most 1. For a superinstrument, sum the links over the outcomes.
     causal_class : CausalClass
+        The class that the noise brings the supermap into.
     noise : str
         ``"white"`` or ``"any"``.
     """
@@ -71,6 +72,7 @@ def causal_robustness(
     Parameters
     ----------
     supermap : Superchannel, Comb or Superinstrument
+        The supermap to add noise to.
     cls : CausalClass or str
         With the default, a positive value says that the supermap is causally nonseparable.
     noise : {"white", "any"}

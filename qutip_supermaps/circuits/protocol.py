@@ -25,7 +25,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Resources:
-    """What a circuit needs: its calls, and the memory that each operation hands to the next."""
+    """What a circuit needs: its calls, and the memory that each operation hands to the next.
+
+    Attributes
+    ----------
+    calls : int
+        The number of calls.
+    memory : tuple of int
+        The dimension that is kept while each call runs. A parallel protocol has one for all calls.
+    """
 
     calls: int
     memory: tuple[int, ...]
@@ -41,6 +49,11 @@ class Protocol(ABC):
 
     Calling it with one channel for all slots, one for each, or a :class:`Comb` simulates its
     operations and gives the :class:`Instrument` from its input to its output.
+
+    Attributes
+    ----------
+    causal_class : CausalClass
+        The least class that the protocol's form puts it in.
 
     Examples
     --------
@@ -69,6 +82,18 @@ class Protocol(ABC):
             The class to run it in. By default, the least of ``Parallel``, ``Sequential`` and
             ``General`` that it belongs to.
 
+        Returns
+        -------
+        Protocol
+            A circuit, if the class is ``Parallel`` or ``Sequential``.
+
+        Raises
+        ------
+        TypeError
+            If ``supermap`` is of none of these types.
+        ValueError
+            If it does not belong to ``cls``.
+
         Examples
         --------
         >>> flips = [qs.Choi.from_channel(qt.sigmay(), *wires) for wires in ("PI", "OF")]
@@ -89,11 +114,43 @@ class Protocol(ABC):
         """The labels of the outcomes."""
 
     @abstractmethod
-    def __call__(self, *calls: Any) -> Instrument: ...
+    def __call__(self, *calls: Any) -> Instrument:
+        """Simulate the protocol with these calls.
+
+        Parameters
+        ----------
+        *calls : Qobj, list of Qobj, Choi or Comb
+            One channel for all slots, one for each, or a :class:`Comb` with one tooth for each. A
+            channel may lose trace, and is in any form that :meth:`Choi.from_channel` takes.
+
+        Returns
+        -------
+        Instrument
+            Each outcome's map from the protocol's input to its output.
+
+        Raises
+        ------
+        ValueError
+            If the calls do not fit the slots in number or dimensions, or one is not completely
+            positive or increases the trace.
+        SizeLimitError
+            If the simulated state would be too large. :meth:`sample` needs less.
+        """
 
     @abstractmethod
     def superinstrument(self) -> Superinstrument:
-        """The Choi operators, where they fit in memory."""
+        """The Choi operators, where they fit in memory.
+
+        Returns
+        -------
+        Superinstrument
+            The protocol as a supermap, with its outcomes and slots.
+
+        Raises
+        ------
+        SizeLimitError
+            If they would be too large. Their size is exponential in the number of calls.
+        """
 
     @property
     def channels(self) -> list[Any]:
@@ -111,8 +168,30 @@ class Protocol(ABC):
     def with_memory_noise(self, noise: Any) -> "Protocol":
         """The protocol with noise on its memory while each call runs.
 
-        ``noise`` is :func:`memory_dephasing`, :func:`memory_depolarizing`, or a function from the
-        memory's dimension to a channel.
+        Parameters
+        ----------
+        noise : MemoryNoise or callable
+            What :func:`memory_dephasing` or :func:`memory_depolarizing` gives, or a function from
+            the memory's dimension to a channel.
+
+        Returns
+        -------
+        Protocol
+            A new protocol. This one is unchanged.
+
+        Raises
+        ------
+        TypeError
+            If ``noise`` is neither, or the protocol is a general strategy, which is no circuit.
+        ValueError
+            If the function gives no channel on that dimension.
+
+        Examples
+        --------
+        >>> protocol = qs.IsometryInversion(d=2, D=2, n=2).protocol()
+        >>> scrambled = protocol.with_memory_noise(qs.memory_depolarizing(1))
+        >>> round(qs.IsometryInversion(d=2, D=2, n=2).evaluate(scrambled), 6) < 0.75
+        True
         """
         raise self._no_circuit("memory")
 
@@ -131,12 +210,42 @@ class Protocol(ABC):
 
         Parameters
         ----------
-        calls
+        calls : Qobj, list of Qobj, Choi, tuple or Comb
             One channel for all slots, a *tuple* with one for each, or a :class:`Comb`.
-        state
+        state : Qobj, array_like or None
             The input: a ket or a density matrix, or ``None`` if the protocol has no input.
-        ntraj, seeds, map, num_cpus, progress_bar
-            As in ``mcsolve`` and its options. The result does not depend on the map.
+        ntraj : int, default: 500
+            The number of trajectories.
+        seeds : int, numpy.random.SeedSequence or list, optional
+            As in ``mcsolve``: one seed to spawn all from, or a list with one for each trajectory.
+        map : {"serial", "parallel", "loky", "mpi"}, default: "serial"
+            How the trajectories are shared out, as in ``mcsolve``. The result does not depend on
+            it.
+        num_cpus : int, optional
+            The number of workers of a map that is not serial.
+        progress_bar : str or bool, default: False
+            As in ``mcsolve``: ``"text"``, ``"enhanced"`` or ``"tqdm"``.
+
+        Returns
+        -------
+        Samples
+            Each trajectory's outcome and output ket, and their statistics.
+
+        Raises
+        ------
+        TypeError
+            If the protocol is a general strategy, which is no circuit.
+        ValueError
+            If the calls or the state do not fit, the calls are the steps of a HEOM, or a list of
+            seeds is too short.
+        SizeLimitError
+            If one state vector, or all the outputs, would be too large.
+
+        Examples
+        --------
+        >>> protocol = qs.ErrorDetection(d=1, D=2, n=2).protocol()
+        >>> protocol.sample(qt.basis(2, 0), qt.basis(2, 0), ntraj=20, seeds=1).probabilities
+        {'I': 1.0, 'O': 0.0}
         """
         raise self._no_circuit("trajectories")
 
@@ -154,6 +263,7 @@ class Protocol(ABC):
         Returns
         -------
         GateCircuit
+            The gates, with places for the calls between them.
 
         Raises
         ------
@@ -175,11 +285,23 @@ class Protocol(ABC):
         return compiled(self, method)
 
     def discard_outcome(self) -> "Protocol":
-        """The protocol with the single outcome ``"S"``. It makes inversion of adjointation."""
+        """The protocol with the single outcome ``"S"``. It makes inversion of adjointation.
+
+        Returns
+        -------
+        Protocol
+            Its one map is the sum of this protocol's.
+        """
         return IndefiniteProtocol.of({"S": self.superinstrument()._total()}, self._layout)
 
     def discard_output(self) -> "Protocol":
-        """The protocol with its outcome alone. It makes error detection of adjointation."""
+        """The protocol with its outcome alone. It makes error detection of adjointation.
+
+        Returns
+        -------
+        Protocol
+            It has the same outcomes, and its output is traced out.
+        """
         future = [wire.name for wire in self._layout.future]
         chois = {a: choi.trace_out(*future) for a, choi in self.superinstrument().items()}
         return IndefiniteProtocol.of(chois, self._layout)

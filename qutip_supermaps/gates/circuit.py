@@ -110,7 +110,7 @@ class GateCircuit(Protocol):
 
         Parameters
         ----------
-        *calls
+        *calls : Qobj, list of Qobj, Choi or Comb
             One channel for all slots, one for each, or a :class:`Comb`. They may be noisy. A call
             resets the qubits that it adds, and reads a state past its input's last level as 0.
         cnot_noise : float or channel, optional
@@ -165,6 +165,7 @@ class GateCircuit(Protocol):
         Returns
         -------
         Superinstrument
+            The circuit as a supermap, with its outcomes and slots.
 
         Raises
         ------
@@ -204,6 +205,7 @@ class GateCircuit(Protocol):
         Returns
         -------
         qutip_qip.circuit.QubitCircuit
+            A new circuit, whose first ``qubits`` qubits are numbered as here.
 
         Raises
         ------
@@ -227,6 +229,7 @@ class GateCircuit(Protocol):
         Returns
         -------
         str
+            The text of the program.
 
         Raises
         ------

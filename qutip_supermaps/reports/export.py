@@ -108,6 +108,8 @@ def to_latex(
     ------
     OSError
         If ``path`` cannot be written.
+    ValueError
+        If ``digits`` is negative or too large.
 
     Examples
     --------

@@ -43,6 +43,13 @@ class ChoiExpression(Wired):
     Comparing it with another, with a :class:`Choi` on the same wires or with 0 gives a PICOS
     constraint: ``==``, and ``>>`` and ``<<`` for the semidefinite order. Without open wires it is a
     number, and takes ``>=`` and ``<=`` too.
+
+    Get one from :func:`supermap_variable`, or from a :func:`link` with such a variable.
+
+    Attributes
+    ----------
+    inputs, outputs : mapping of str to int or list of int
+        The names and dimensions of the open wires.
     """
 
     __array_ufunc__ = None
@@ -73,7 +80,7 @@ class ChoiExpression(Wired):
 
     @property
     def value(self) -> Choi:
-        """The operator at the variables' present values."""
+        """The operator at the variables' present values. Before a solve it is a ``ValueError``."""
         flat = self._constant.astype(complex)
         for variable, matrix in self._terms.items():
             if not variable.valued:
@@ -82,13 +89,45 @@ class ChoiExpression(Wired):
         return Choi._of(self._wires, flat.reshape(size_of(self._wires), -1))
 
     def trace_out(self, *names: str) -> "ChoiExpression":
-        """The partial trace over the named wires."""
+        """The partial trace over the named wires.
+
+        Parameters
+        ----------
+        *names : str
+            The wires to trace over, which may be inputs or outputs.
+
+        Returns
+        -------
+        ChoiExpression
+            The expression on the other wires.
+
+        Raises
+        ------
+        ValueError
+            If a name is unknown or repeated.
+        """
         wires = self._named(names)
         ends = tuple(type(wire)(wire.name, wire.factors, not wire.is_input) for wire in wires)
         return self._link(Choi._of(ends, np.eye(size_of(ends))))
 
     def relabel(self, mapping: Mapping[str, str]) -> "ChoiExpression":
-        """The same expression, with wires renamed from the keys to the values."""
+        """The same expression, with wires renamed from the keys to the values.
+
+        Parameters
+        ----------
+        mapping : dict of str to str
+            The new name for each old one. The other wires keep theirs.
+
+        Returns
+        -------
+        ChoiExpression
+            It depends on the same variables.
+
+        Raises
+        ------
+        ValueError
+            If a key names no wire, or two wires would have one name.
+        """
         return ChoiExpression(self._relabelled(mapping), self._terms, self._constant)
 
     def __add__(self, other: Any) -> "ChoiExpression":

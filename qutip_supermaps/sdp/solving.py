@@ -27,7 +27,20 @@ LEAST_TOLERANCE = 1e-12
 
 @dataclass(frozen=True)
 class Solution:
-    """An accurate solve of a PICOS problem, whose variables now hold their values."""
+    """An accurate solve of a PICOS problem, whose variables now hold their values.
+
+    Attributes
+    ----------
+    value : float
+        The optimum.
+    lower, upper : float
+        The solver's two objective values, each moved outward by what its residuals could be worth.
+        They are estimates in floating point, and no proofs.
+    solver : str
+        The name of the solver that gave the answer.
+    solver_seconds : float
+        The time that the solver took.
+    """
 
     value: float
     lower: float
@@ -38,11 +51,44 @@ class Solution:
     _point: Point
 
     def values(self, variable: Any) -> Array:
-        """A variable's real coordinates."""
+        """A variable's real coordinates.
+
+        Parameters
+        ----------
+        variable : picos.expressions.BaseVariable
+            A variable of the problem.
+
+        Returns
+        -------
+        numpy.ndarray
+            The vector that PICOS stores it as. The variable's own ``value`` has its usual shape.
+
+        Raises
+        ------
+        KeyError
+            If the problem has no such variable.
+        """
         return self._form.values(variable, self._point)
 
     def multiplier(self, constraint: Any) -> Array:
-        """A constraint's multiplier, packed."""
+        """A constraint's multiplier, packed.
+
+        Parameters
+        ----------
+        constraint : picos.constraints.Constraint
+            A constraint of the problem that reached the solver as it was stated.
+
+        Returns
+        -------
+        numpy.ndarray
+            A real vector. A symmetric matrix is its upper triangle column by column, with the
+            entries off the diagonal times √2.
+
+        Raises
+        ------
+        KeyError
+            If the solver was not given this constraint.
+        """
         return self._form.multiplier(constraint, self._point)
 
 
@@ -110,7 +156,20 @@ def solve(
     ------
     SolverError
         If the problem is no semidefinite program, has no optimum, or the bounds miss the tolerance
-        and are more than 1e-4 apart. If they are nearer there is an :class:`AccuracyWarning`.
+        and are more than 1e-4 apart. If they are nearer there is an :class:`AccuracyWarning`. Also
+        if the solver is not available, or reaches ``time_limit``.
+    TypeError
+        If ``problem`` is no ``picos.Problem``.
+    ValueError
+        If an option is unknown or out of range, the solver would ignore ``time_limit``, or it is
+        ``"splitting"``, which takes only tasks.
+    SizeLimitError
+        If the solver would need too much memory.
+
+    Examples
+    --------
+    >>> round(qs.solve(qs.IsometryInversion(d=2, n=2).problem(qs.Sequential)).value, 6)
+    0.75
     """
     check_options(solver, time_limit, tolerance)
     if not isinstance(problem, picos.Problem):

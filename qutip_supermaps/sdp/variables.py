@@ -24,6 +24,11 @@ class SupermapVariable(ChoiExpression):
     """An unknown superinstrument of a causal class; see :func:`supermap_variable`.
 
     As an operator it is the sum over the outcomes, and ``variable[outcome]`` is one of them.
+
+    Attributes
+    ----------
+    constraints : list
+        The PICOS constraints that make it a member of its class. Add them to the problem.
     """
 
     def __init__(
@@ -59,6 +64,16 @@ class SupermapVariable(ChoiExpression):
         """The solved value, repaired so that it is valid to rounding.
 
         If the variable is not ``normalized``, the value is divided by its :attr:`weight`.
+
+        Returns
+        -------
+        Superinstrument
+            It has the variable's outcomes and slots.
+
+        Raises
+        ------
+        ValueError
+            If the problem is not solved yet, or the weight is 0.
         """
         weight = float(self.weight.value)
         if self._unknowns.request.normalized:
@@ -68,7 +83,18 @@ class SupermapVariable(ChoiExpression):
         return self._unknowns.repaired(weight)
 
     def superchannel(self) -> Superchannel:
-        """The solved value's sum over the outcomes."""
+        """The solved value's sum over the outcomes.
+
+        Returns
+        -------
+        Superchannel
+            The sum of :meth:`superinstrument`.
+
+        Raises
+        ------
+        ValueError
+            If the problem is not solved yet, or the weight is 0.
+        """
         return self.superinstrument().superchannel()
 
     def _solved(self) -> list[Array]:
@@ -92,22 +118,31 @@ def supermap_variable(
 
     Parameters
     ----------
-    cls
+    cls : CausalClass or str
         The class, or its name.
-    inputs, outputs, slots
-        The wires, as for a :class:`Choi`, and the slots among them.
-    outcomes
-        The outcomes, for a superinstrument.
-    real
+    inputs, outputs : dict, optional
+        Each wire's name and dimension, as for a :class:`Choi`.
+    slots : list of pairs of str, optional
+        For each slot, the wire into the call and the wire back: an output and an input.
+    outcomes : list, default: (0,)
+        The distinct labels of the outcomes, for a superinstrument.
+    real : bool, default: False
         Whether the operators may be taken real. That is right only if all data are real, so
         linking or adding a complex operator gives an :class:`AccuracyWarning`.
-    normalized
+    normalized : bool, default: True
         ``False`` gives the class's cone: all multiples of its members, by any ``weight`` from 0 on.
 
     Returns
     -------
     SupermapVariable
         Add its ``constraints`` to the problem. ``==``, ``>>`` and ``<<`` give further ones.
+
+    Raises
+    ------
+    ValueError
+        If a name or an outcome is repeated, there is no outcome, or a slot does not fit the wires.
+    SizeLimitError
+        If the variable has too many unknowns.
 
     Examples
     --------

@@ -26,6 +26,11 @@ class Condition:
         One or more groups of wires.
     traced : list of str
         The wires that are discarded first. No wire may occur twice in a condition.
+
+    Raises
+    ------
+    TypeError
+        If there is no group, or a list of names is given as one string.
     """
 
     groups: Sequence[Sequence[str]]
@@ -78,12 +83,17 @@ class CausalClass:
 
     Parameters
     ----------
-    name
+    name : str
         It and its first three letters are accepted in place of the class.
-    statement
-        A function from a supermap's :class:`Layout` to its conditions.
-    circuit
+    statement : callable
+        A function from a supermap's :class:`Layout` to its conditions, each a :class:`Condition`.
+    circuit : {"parallel", "sequential", None}, default: None
         The kind of circuit that realises every member, if there is one.
+
+    Raises
+    ------
+    ValueError
+        If the name is taken, or ``circuit`` is none of these.
     """
 
     name: str
@@ -122,6 +132,23 @@ class CausalClass:
 
         ``ClassicalControl`` and ``QuantumControl`` raise a ``TypeError``, here and in
         :meth:`project`, since a program built on their conditions would be that of ``General``.
+
+        Parameters
+        ----------
+        layout : Layout
+            The supermap's wires and slots.
+
+        Returns
+        -------
+        list of Condition
+            Those of the class's ``statement`` in which every group has a dimension above 1.
+
+        Raises
+        ------
+        TypeError
+            For those two classes, or if the statement gives something else than conditions.
+        ValueError
+            If a condition names an unknown wire, or one wire twice.
         """
         if not self._is_linear:
             raise TypeError(
@@ -137,7 +164,22 @@ class CausalClass:
         return [c for c in stated if all(layout.size(group) > 1 for group in c.groups)]
 
     def failure(self, choi: Choi, layout: Layout, atol: float) -> str | None:
-        """Which linear condition the operator fails, on which wire, and by how much."""
+        """Which linear condition the operator fails, on which wire, and by how much.
+
+        Parameters
+        ----------
+        choi : Choi
+            The operator. Its positivity is not checked.
+        layout : Layout
+            Its wires and slots.
+        atol : float
+            The error allowed, relative to the trace or to the norm of a marginal.
+
+        Returns
+        -------
+        str or None
+            The first failure in words, or ``None`` if the trace is right and all conditions hold.
+        """
         expected = size_of(layout._side(True))
         if abs(choi._trace() / expected - 1) > atol:
             return (
@@ -154,7 +196,26 @@ class CausalClass:
         return self.failure(sum(chois[1:], chois[0]), layout, atol)
 
     def project(self, choi: Choi, layout: Layout) -> Array:
-        """The matrix nearest to the operator's among those that meet the linear conditions."""
+        """The matrix nearest to the operator's among those that meet the linear conditions.
+
+        Parameters
+        ----------
+        choi : Choi
+            The operator.
+        layout : Layout
+            Its wires and slots.
+
+        Returns
+        -------
+        numpy.ndarray
+            The nearest matrix in Frobenius norm, with the right trace. It need not be positive;
+            :func:`nearest_supermap` gives one that is.
+
+        Raises
+        ------
+        TypeError
+            If the class is not given by linear conditions.
+        """
         matrix = choi._dense().copy()
         # The conditions' projectors commute, so they can be applied one after another.
         for condition in self.conditions(layout):

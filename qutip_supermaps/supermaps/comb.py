@@ -32,6 +32,20 @@ class Comb(Superchannel):
     A comb with n slots has n + 1 teeth: the channels before, between and after the calls. One
     made by :meth:`from_teeth` is kept as those, and builds its Choi operator only on request.
 
+    Parameters
+    ----------
+    choi : Choi
+        Its Choi operator, which must be positive and in the class ``Sequential``.
+    slots : list of pairs of str, optional
+        In time order, pairs (wire into the call, wire back): an output and an input of ``choi``.
+
+    Raises
+    ------
+    TypeError
+        If ``choi`` is no :class:`Choi`.
+    ValueError
+        If the slots do not fit its wires, or it is no comb with these slots.
+
     Examples
     --------
     >>> before = qs.Choi.from_channel(qt.sigmay(), inputs="P", outputs="I")
@@ -51,6 +65,26 @@ class Comb(Superchannel):
         """The comb of these channels, in time order and joined by the wires that they share.
 
         An output named ``"(discarded)"`` is traced out.
+
+        Parameters
+        ----------
+        teeth : list of Choi
+            The channels. A wire that one gives out and a later one takes in is memory.
+        slots : list of pairs of str, optional
+            In time order, the wire into each call and the wire back.
+
+        Returns
+        -------
+        Comb
+            It keeps the teeth if there is one for each step, and each passes memory to the next
+            alone.
+
+        Raises
+        ------
+        TypeError
+            If a tooth is no :class:`Choi`.
+        ValueError
+            If there is no tooth, one is no channel, or the wires and slots do not fit together.
         """
         if not (teeth := sequence("teeth", teeth, "Choi operators")):
             raise ValueError("`teeth` must not be empty.")
@@ -106,6 +140,18 @@ class Comb(Superchannel):
             Eigenvalues below this share of the largest do not count towards a rank. By default,
             those that a solver or the comb's own errors can explain are left out, and one that
             remains in doubt gives an :class:`AccuracyWarning`.
+
+        Returns
+        -------
+        list of Choi
+            The n + 1 teeth in time order, which :meth:`from_teeth` joins again.
+
+        Raises
+        ------
+        ValueError
+            If ``cutoff`` is not in [0, 1], or a slot was filled with a map that loses trace.
+        SizeLimitError
+            If the Choi operator would be too large.
         """
         # Slots filled with maps that lose trace leave an operator that isometries cannot give.
         self._require(Sequential, "comb")
@@ -171,6 +217,7 @@ class Comb(Superchannel):
         Returns
         -------
         GateCircuit
+            The gates, with places for the calls between them.
 
         Raises
         ------
@@ -191,8 +238,28 @@ class Comb(Superchannel):
     def compose(self, other: "Comb", *, slots: Slots | None = None) -> "Comb":
         """The comb C′ ⋆ T: the two joined along the wires whose names they share.
 
-        Unless ``slots`` is given, each open output is paired with the open input that follows it
-        in time. Combs that would wait for each other are refused.
+        Parameters
+        ----------
+        other : Comb
+            The comb to join with.
+        slots : list of pairs of str, optional
+            The slots of the result. By default, each open output is paired with the open input that
+            follows it in time.
+
+        Returns
+        -------
+        Comb
+            The comb on the wires that are not shared.
+
+        Raises
+        ------
+        TypeError
+            If ``other`` is no :class:`Comb`.
+        ValueError
+            If shared wires do not match, the combs would wait for each other, or ``slots`` is left
+            out where the open wires pair in several ways.
+        SizeLimitError
+            If the Choi operators would be too large.
         """
         if not isinstance(other, Comb):
             raise TypeError(f"`other` must be a Comb, but got {type(other).__name__}.")

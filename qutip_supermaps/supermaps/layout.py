@@ -41,7 +41,22 @@ class Layout(Wired):
 
     @classmethod
     def standard(cls, n: int, into: Any, back: Any, past: Any, future: Any) -> "Layout":
-        """The wires P, I1, O1, ..., F, from their factors. ``None`` leaves out P or F."""
+        """The wires P, I1, O1, ..., F, from their factors. ``None`` leaves out P or F.
+
+        Parameters
+        ----------
+        n : int
+            The number of slots.
+        into, back : list of int
+            The factors of the wire into each call, and of the wire back.
+        past, future : list of int or None
+            The factors of P and of F.
+
+        Returns
+        -------
+        Layout
+            Its slots are (I1, O1), ..., (In, On).
+        """
         slots = [(f"I{k}", f"O{k}") for k in range(1, n + 1)]
         wires = [] if past is None else [Wire("P", tuple(past), True)]
         for first, second in slots:
@@ -68,5 +83,21 @@ class Layout(Wired):
         return [name for step in self.steps for side in step for name in side]
 
     def size(self, names: Sequence[str]) -> int:
-        """The total dimension of the named wires."""
+        """The total dimension of the named wires.
+
+        Parameters
+        ----------
+        names : list of str
+            The wires.
+
+        Returns
+        -------
+        int
+            The product of their dimensions, which is 1 for no wire.
+
+        Raises
+        ------
+        ValueError
+            If a name is unknown or repeated.
+        """
         return size_of(self._named(names))

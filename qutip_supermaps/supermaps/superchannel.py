@@ -40,7 +40,30 @@ class Supermap(Caller):
         return list(self._layout.slots)
 
     def violation(self, cls: CausalClass | str, *, atol: float = 1e-5) -> str | None:
-        """Which condition of a causal class fails, where, and by how much; ``None`` if none."""
+        """Which condition of a causal class fails, where, and by how much; ``None`` if none.
+
+        Parameters
+        ----------
+        cls : CausalClass or str
+            The class to test for.
+        atol : float, default: 1e-5
+            The error allowed, relative to the operator's norm.
+
+        Returns
+        -------
+        str or None
+            The first failure in words.
+
+        Raises
+        ------
+        ValueError
+            If ``cls`` names no class, or ``atol`` is negative.
+
+        Examples
+        --------
+        >>> qs.quantum_switch().violation(qs.Sequential)  # doctest: +ELLIPSIS
+        "the operator depends on the input 'O2' once 'F' is discarded, by ... of its norm"
+        """
         return causal_class(cls)._failure(self._operators(), self._layout, tolerance("atol", atol))
 
     def belongs_to(self, cls: CausalClass | str, *, atol: float = 1e-5) -> bool:
@@ -48,6 +71,23 @@ class Supermap(Caller):
 
         ``Sequential`` means sequential in the order of the slots. For ``ClassicalControl`` and
         ``QuantumControl`` this searches for the circuit, or for a witness that there is none.
+
+        Parameters
+        ----------
+        cls : CausalClass or str
+            The class to test for.
+        atol : float, default: 1e-5
+            The error allowed, relative to the operator's norm.
+
+        Returns
+        -------
+        bool
+            Whether it is a member. If not, :meth:`violation` says why.
+
+        Raises
+        ------
+        ValueError
+            If ``cls`` names no class, or ``atol`` is negative.
         """
         return self.violation(cls, atol=atol) is None
 
@@ -95,10 +135,18 @@ class Superchannel(Supermap):
 
     Parameters
     ----------
-    choi
+    choi : Choi
         Its Choi operator, which must be positive and in the class ``General``.
-    slots
+    slots : list of pairs of str, optional
         Pairs (wire into the call, wire back): an output and an input of ``choi``.
+
+    Raises
+    ------
+    TypeError
+        If ``choi`` is no :class:`Choi`.
+    ValueError
+        If the slots do not fit its wires, or it is no superchannel with these slots.
+        :func:`nearest_supermap` repairs noisy data.
 
     Examples
     --------
@@ -138,11 +186,52 @@ class Superchannel(Supermap):
         """The channel that results from one channel in all slots, one in each, or a comb.
 
         It is a density matrix if there is no past, and an effect if there is no future.
+
+        Parameters
+        ----------
+        *calls : Qobj, list of Qobj, Choi or Comb
+            Channels in any form that :meth:`Choi.from_channel` takes, which may lose trace; or a
+            :class:`Comb` with one tooth for each slot.
+
+        Returns
+        -------
+        Qobj
+            The superoperator from the past to the future.
+
+        Raises
+        ------
+        ValueError
+            If the calls do not fit the slots, one is not completely positive or increases the
+            trace, or a comb is given to a supermap that is not sequential.
         """
         return self._filled(self._read_all(calls)).choi.to_qobj()
 
     def fill(self, channels: Mapping[int, Any]) -> "Superchannel":
-        """The supermap with channels in the slots with these indices, counted from 0."""
+        """The supermap with channels in the slots with these indices, counted from 0.
+
+        Parameters
+        ----------
+        channels : dict
+            A channel for each index, in any form that :meth:`Choi.from_channel` takes.
+
+        Returns
+        -------
+        Superchannel
+            It has the other slots, in their order.
+
+        Raises
+        ------
+        TypeError
+            If ``channels`` is no mapping.
+        ValueError
+            If there is no such slot, or a map does not fit its slot, is not completely positive or
+            increases the trace.
+
+        Examples
+        --------
+        >>> qs.quantum_switch().fill({0: qt.sigmax()}).slots
+        [('I2', 'O2')]
+        """
         return self._filled(self._read_some(channels))
 
     def _filled(self, calls: Mapping[int, Call]) -> "Superchannel":
@@ -156,6 +245,29 @@ class Superinstrument(Supermap, Mapping[Hashable, Choi]):
     """A mapping from outcomes to positive Choi operators whose sum is a superchannel.
 
     Calling it with channels gives an :class:`Instrument`.
+
+    Parameters
+    ----------
+    chois : dict
+        Each outcome's label and its :class:`Choi`. All are on the same wires.
+    slots : list of pairs of str, optional
+        Pairs (wire into the call, wire back): an output and an input of the operators.
+
+    Raises
+    ------
+    TypeError
+        If ``chois`` is empty, or no mapping to Choi operators.
+    ValueError
+        If their wires differ or do not fit the slots, one is not positive, or their sum is no
+        superchannel.
+
+    Examples
+    --------
+    >>> switch = qs.quantum_switch()
+    >>> half = switch.choi / 2
+    >>> coin = qs.Superinstrument({"heads": half, "tails": half}, switch.slots)
+    >>> coin(qt.sigmax())
+    Instrument(outcomes 'heads', 'tails', from 4 to 4 dimensions)
     """
 
     def __init__(self, chois: Mapping[Hashable, Choi], slots: Slots = ()) -> None:
@@ -189,15 +301,58 @@ class Superinstrument(Supermap, Mapping[Hashable, Choi]):
         return list(self._chois.values())
 
     def superchannel(self) -> Superchannel:
-        """The sum over the outcomes."""
+        """The sum over the outcomes.
+
+        Returns
+        -------
+        Superchannel
+            The supermap that forgets the outcome, with the same slots.
+        """
         return Superchannel._of(self._total(), self.slots)
 
     def __call__(self, *calls: Any) -> Instrument:
-        """The instrument that results from one channel in all slots, one in each, or a comb."""
+        """The instrument that results from one channel in all slots, one in each, or a comb.
+
+        Parameters
+        ----------
+        *calls : Qobj, list of Qobj, Choi or Comb
+            Channels in any form that :meth:`Choi.from_channel` takes, which may lose trace; or a
+            :class:`Comb` with one tooth for each slot.
+
+        Returns
+        -------
+        Instrument
+            Each outcome's map from the past to the future.
+
+        Raises
+        ------
+        ValueError
+            If the calls do not fit the slots, one is not completely positive or increases the
+            trace, or a comb is given to a supermap that is not sequential.
+        """
         return Instrument._of(self._filled(self._read_all(calls))._chois)
 
     def fill(self, channels: Mapping[int, Any]) -> "Superinstrument":
-        """The superinstrument with channels in the slots with these indices, counted from 0."""
+        """The superinstrument with channels in the slots with these indices, counted from 0.
+
+        Parameters
+        ----------
+        channels : dict
+            A channel for each index, in any form that :meth:`Choi.from_channel` takes.
+
+        Returns
+        -------
+        Superinstrument
+            It has the same outcomes, and the other slots in their order.
+
+        Raises
+        ------
+        TypeError
+            If ``channels`` is no mapping.
+        ValueError
+            If there is no such slot, or a map does not fit its slot, is not completely positive or
+            increases the trace.
+        """
         return self._filled(self._read_some(channels))
 
     def _filled(self, calls: Mapping[int, Call]) -> "Superinstrument":

@@ -46,6 +46,18 @@ class SchurTransform:
     """The real orthogonal change from the basis of qudits to ⊕ S_μ ⊗ U_μ.
 
     Its rows are ordered by irrep, then by path (the tableau), then by Gelfand–Tsetlin pattern.
+
+    Get one from :func:`schur_transform` or :func:`mixed_schur_transform`.
+
+    Attributes
+    ----------
+    dim : int
+        The dimension of each qudit.
+    conjugate : tuple of bool
+        For each qudit, whether it carries conj(U).
+    paths : mapping
+        For each irrep, as a staircase, the chains of staircases that label the basis of S_μ. A
+        staircase is ``dim`` integers that do not grow and may be negative.
     """
 
     dim: int
@@ -61,7 +73,25 @@ class SchurTransform:
         return sparse.vstack(rows, format="csr")
 
     def basis(self, shape: Shape) -> Array:
-        """One irrep's basis vectors, indexed [path, pattern, basis state of the qudits]."""
+        """One irrep's basis vectors, indexed [path, pattern, basis state of the qudits].
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The irrep, as a Young diagram or a staircase.
+
+        Returns
+        -------
+        numpy.ndarray
+            The irrep's rows of the transform, as a dense real array.
+
+        Raises
+        ------
+        ValueError
+            If the irrep does not occur in these qudits.
+        SizeLimitError
+            If the array would be too large.
+        """
         rows = staircase(shape, self.dim)
         if rows not in self.paths:
             raise ValueError(f"`shape` must be an irrep of these qudits, but got {shape}.")
@@ -70,7 +100,13 @@ class SchurTransform:
         return np.array([self._rows[path].toarray() for path in self.paths[rows]])
 
     def to_qobj(self) -> qutip.Qobj:
-        """The whole transform, as a sparse operator."""
+        """The whole transform, as a sparse operator.
+
+        Returns
+        -------
+        Qobj
+            It has one factor for each qudit coming in, and a single factor going out.
+        """
         matrix = sparse.csr_matrix(self.matrix)
         return qutip.Qobj(matrix, dims=[[matrix.shape[0]], [self.dim] * len(self.conjugate) or [1]])
 
@@ -87,7 +123,24 @@ def path_isometry(path: Sequence[Shape], dim: int) -> sparse.csr_array:
 def mixed_schur_transform(*, dim: int, conjugate: Sequence[bool]) -> SchurTransform:
     """The transform that splits a product of factors U and conj(U) into irreps.
 
-    ``conjugate`` says for each qudit whether it carries conj(U).
+    Parameters
+    ----------
+    dim : int
+        The dimension of each qudit.
+    conjugate : list of bool
+        For each qudit, whether it carries conj(U).
+
+    Returns
+    -------
+    SchurTransform
+        Its irreps are staircases, whose rows may be negative.
+
+    Raises
+    ------
+    ValueError
+        If ``dim`` is below 1.
+    SizeLimitError
+        If the transform would be too large.
 
     Examples
     --------
@@ -104,13 +157,60 @@ def mixed_schur_transform(*, dim: int, conjugate: Sequence[bool]) -> SchurTransf
 
 
 def schur_transform(*, dim: int, n: int) -> SchurTransform:
-    """The transform that splits U^⊗n into irreps, and permutations into Young's orthogonal form."""
+    """The transform that splits U^⊗n into irreps, and permutations into Young's orthogonal form.
+
+    Parameters
+    ----------
+    dim : int
+        The dimension of each qudit.
+    n : int
+        The number of qudits.
+
+    Returns
+    -------
+    SchurTransform
+        Its irreps are the diagrams of n boxes, padded with zeros to ``dim`` rows.
+
+    Raises
+    ------
+    ValueError
+        If ``dim`` is below 1, or ``n`` is negative.
+    SizeLimitError
+        If the transform would be too large.
+
+    Examples
+    --------
+    >>> qs.symmetry.schur_transform(dim=2, n=2).basis((1, 1)).round(3)
+    array([[[ 0.   ,  0.707, -0.707,  0.   ]]])
+    """
     check_qudits(integer("dim", dim, 1), integer("n", n, 0))
     return mixed_schur_transform(dim=dim, conjugate=[False] * n)
 
 
 def matrix_unit(shape: Shape, i: int, j: int, *, dim: int) -> qutip.Qobj:
-    """E^μ_ij = ∣i⟩⟨j∣ ⊗ 1 on S_μ ⊗ U_μ, as an operator on qudits. Tableaux count from 0."""
+    """E^μ_ij = ∣i⟩⟨j∣ ⊗ 1 on S_μ ⊗ U_μ, as an operator on qudits. Tableaux count from 0.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The Young diagram μ. There is one qudit for each box.
+    i, j : int
+        The indices of two of the :func:`standard_tableaux`.
+    dim : int
+        The dimension of each qudit.
+
+    Returns
+    -------
+    Qobj
+        A sparse operator, which is 0 if μ has more than ``dim`` rows.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no Young diagram, or an index is out of range.
+    SizeLimitError
+        If the operator would be too large.
+    """
     check_qudits(integer("dim", dim, 1), sum(as_shape(shape)))
     count = symmetric_dimension(shape)
     if max(integer("i", i, 0), integer("j", j, 0)) >= count:
@@ -120,6 +220,25 @@ def matrix_unit(shape: Shape, i: int, j: int, *, dim: int) -> qutip.Qobj:
 
 def young_projector(shape: Shape, *, dim: int) -> qutip.Qobj:
     """Π_μ = Σ_i E^μ_ii, the projector on S_μ ⊗ U_μ.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The Young diagram μ. There is one qudit for each box.
+    dim : int
+        The dimension of each qudit.
+
+    Returns
+    -------
+    Qobj
+        A sparse operator, which is 0 if μ has more than ``dim`` rows.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no Young diagram, or ``dim`` is below 1.
+    SizeLimitError
+        If the operator would be too large.
 
     Examples
     --------

@@ -40,8 +40,24 @@ def adjacent_swap(chains: Sequence[Sequence[Shape]], position: int) -> Array:
 def young_orthogonal_form(shape: Shape, permutation: Sequence[int]) -> Array:
     """The real orthogonal matrix of a permutation in the irrep ``shape``.
 
-    The permutation sends ``i`` to ``permutation[i]``, counting from 0. The basis is that of
-    :func:`standard_tableaux`.
+    Parameters
+    ----------
+    shape : tuple of int
+        A Young diagram, as its row lengths.
+    permutation : list of int
+        It sends ``i`` to ``permutation[i]``, counting from 0, and has one item for each box.
+
+    Returns
+    -------
+    numpy.ndarray
+        The matrix in the basis of :func:`standard_tableaux`.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no Young diagram, or ``permutation`` is no permutation of its boxes.
+    SizeLimitError
+        If the matrix would be too large.
 
     Examples
     --------

@@ -41,6 +41,26 @@ def staircase_dimension(rows: Shape) -> int:
 def clebsch_gordan(parent: Shape, child: Shape, *, dim: int) -> sparse.csr_array:
     """G(λ → μ): U_λ ⊗ C^dim → U_μ, real and sparse, with orthonormal rows.
 
+    Parameters
+    ----------
+    parent, child : tuple of int
+        The irreps λ and μ, where μ has one box more. Each is a Young diagram, or a staircase:
+        ``dim`` integers that do not grow and may be negative.
+    dim : int
+        The dimension of the unitaries.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The m_μ × (m_λ · dim) matrix, in the Gelfand–Tsetlin basis.
+
+    Raises
+    ------
+    ValueError
+        If one is no irrep of U(dim), or ``child`` is not ``parent`` plus one box.
+    SizeLimitError
+        If ``dim`` or the matrix is too large.
+
     Examples
     --------
     >>> qs.symmetry.clebsch_gordan((1,), (1, 1), dim=2).toarray().round(3)
@@ -64,6 +84,25 @@ def dual_clebsch_gordan(child: Shape, parent: Shape, *, dim: int) -> sparse.csr_
 
     Its entries are sqrt(m_λ/m_μ) · G(λ → μ)[w, u, i]. Its transpose is the isometry
     emit(λ → μ): U_λ → U_μ ⊗ C^dim.
+
+    Parameters
+    ----------
+    child, parent : tuple of int
+        The irreps μ and λ, where μ has one box more, as for :func:`clebsch_gordan`.
+    dim : int
+        The dimension of the unitaries.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The real m_λ × (m_μ · dim) matrix, with orthonormal rows.
+
+    Raises
+    ------
+    ValueError
+        If one is no irrep of U(dim), or ``child`` is not ``parent`` plus one box.
+    SizeLimitError
+        If ``dim`` or the matrix is too large.
     """
     forward = clebsch_gordan(parent, child, dim=dim).tocoo()
     large, small = forward.shape[0], forward.shape[1] // dim
@@ -76,6 +115,32 @@ def irrep_action(shape: Shape, operator: Any) -> Array:
     """V_μ: U_μ^d → U_μ^D, the action of a D × d matrix V on an irrep.
 
     It follows from V_μ = G^D (V_λ ⊗ V) G^dᵀ along one tableau.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The Young diagram μ, with at most min(d, D) rows.
+    operator : Qobj or array_like
+        The matrix V. It need not be an isometry.
+
+    Returns
+    -------
+    numpy.ndarray
+        The m_μ^D × m_μ^d matrix, in the Gelfand–Tsetlin bases.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no such diagram, or ``operator`` is no finite matrix.
+    SizeLimitError
+        If the matrix would be too large.
+
+    Examples
+    --------
+    >>> qs.symmetry.irrep_action((2,), qt.qdiags([1, 2])).real.round(6)
+    array([[1., 0., 0.],
+           [0., 2., 0.],
+           [0., 0., 4.]])
     """
     check_array(math.prod(getattr(operator, "shape", ())), "`operator` as a dense matrix")
     matrix = finite_matrix("operator", operator)

@@ -51,6 +51,25 @@ def count_diagrams(boxes: int, depth: int, *, cumulative: bool = False) -> float
 def young_diagrams(boxes: int, *, depth: int | None = None) -> list[Shape]:
     """The diagrams with this many boxes and at most ``depth`` rows, the widest first.
 
+    Parameters
+    ----------
+    boxes : int
+        The number of boxes.
+    depth : int, optional
+        The most rows. By default there is no bound.
+
+    Returns
+    -------
+    list of tuple of int
+        Each diagram as its row lengths, without empty rows.
+
+    Raises
+    ------
+    ValueError
+        If ``boxes`` or ``depth`` is negative.
+    SizeLimitError
+        If there are too many diagrams.
+
     Examples
     --------
     >>> qs.symmetry.young_diagrams(4, depth=2)
@@ -137,7 +156,25 @@ def down(shape: Shape, parent: Shape) -> Fraction:
 
 
 def hook_product(shape: Shape) -> int:
-    """The product of the hook lengths."""
+    """The product of the hook lengths.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        A Young diagram, as its row lengths.
+
+    Returns
+    -------
+    int
+        The exact product, which is n!/d_μ for n boxes.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no Young diagram.
+    SizeLimitError
+        If the product has too many digits.
+    """
     shape = as_shape(shape)
     digits = math.lgamma(min(sum(shape), HUGE) + 1) / math.log(10)
     check_size("digits", digits, "The product of the hook lengths has up to {} digits")
@@ -150,13 +187,53 @@ def hook_product(shape: Shape) -> int:
 
 
 def symmetric_dimension(shape: Shape) -> int:
-    """d_μ: the dimension of the symmetric group's irrep, and the number of standard tableaux."""
+    """d_μ: the dimension of the symmetric group's irrep, and the number of standard tableaux.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The Young diagram μ, as its row lengths.
+
+    Returns
+    -------
+    int
+        The exact dimension.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no Young diagram.
+    SizeLimitError
+        If n! has too many digits, for n boxes.
+
+    Examples
+    --------
+    >>> qs.symmetry.symmetric_dimension((3, 2))
+    5
+    """
     hooks = hook_product(shape)
     return math.factorial(sum(as_shape(shape))) // hooks
 
 
 def unitary_dimension(shape: Shape, dim: int) -> int:
     """m_μ: the dimension of the irrep of U(dim), which is 0 for more than ``dim`` rows.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The Young diagram μ, as its row lengths.
+    dim : int
+        The dimension of the unitaries.
+
+    Returns
+    -------
+    int
+        The exact dimension.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no Young diagram, or ``dim`` is below 1.
 
     Examples
     --------
@@ -179,6 +256,23 @@ def standard_tableaux(shape: Shape) -> list[Tableau]:
 
     They are grouped by their last parent, in the order of :func:`parents`. This is the order of
     the basis in Young's orthogonal form and in the Schur transform.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        A Young diagram, as its row lengths.
+
+    Returns
+    -------
+    list of tuple
+        The :func:`symmetric_dimension` tableaux.
+
+    Raises
+    ------
+    ValueError
+        If ``shape`` is no Young diagram.
+    SizeLimitError
+        If the list would be too large.
 
     Examples
     --------

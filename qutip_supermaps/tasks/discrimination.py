@@ -43,8 +43,9 @@ class ChannelDiscrimination(ChannelList):
 
     Parameters
     ----------
-    channels : list of channels
-        All between the same dimensions.
+    channels : list
+        The channels, each in any form that :meth:`Choi.from_channel` takes. All are between the
+        same dimensions.
     n : int
         The number of calls.
     priors : list of float, optional
@@ -52,9 +53,17 @@ class ChannelDiscrimination(ChannelList):
     labels : list, optional
         The right answer for each channel. The outcomes are the distinct labels; by default,
         0, 1, ...
-    worst_case : bool
+    worst_case : bool, default: False
         Whether to take the least chance over the channels, and not their mean. With ``labels``
         and :meth:`calls_needed`, that gives a query complexity.
+
+    Raises
+    ------
+    TypeError
+        If a label is no number, string or tuple of those.
+    ValueError
+        If an item is no channel, the dimensions differ, the priors or labels do not fit the
+        channels, or unequal priors come with ``worst_case``.
 
     Examples
     --------
@@ -86,7 +95,18 @@ class ChannelDiscrimination(ChannelList):
         set_fields(self, {"labels": labels, "worst_case": worst_case})
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        """For each label, its channels in all the slots, weighted by their priors."""
+        """For each label, its channels in all the slots, weighted by their priors.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         self._check_operators(len(self._outcomes()))
         operators: dict[Hashable, Any] = dict.fromkeys(self._outcomes(), 0)
         for prior, channel, label in zip(self.priors, self.channels, self._labels(), strict=True):
@@ -94,7 +114,18 @@ class ChannelDiscrimination(ChannelList):
         return operators
 
     def objective(self, variable: SupermapVariable) -> Any:
-        """The mean chance of the right answer, or the least."""
+        """The mean chance of the right answer, or the least.
+
+        Parameters
+        ----------
+        variable : SupermapVariable
+            The unknown strategy. ``variable[outcome]`` is one outcome's operator.
+
+        Returns
+        -------
+        ChoiExpression or PICOS expression
+            The mean is a link product, and the least of several is a ``picos.min``.
+        """
         if not self.worst_case:
             return super().objective(variable)
         pairs = zip(self._labels(), self._merit_operators(), strict=True)
@@ -181,6 +212,13 @@ class ProcessDiscrimination(Task):
     priors : list of float, optional
         Their probabilities. By default they are equal.
 
+    Raises
+    ------
+    TypeError
+        If an item of ``combs`` is no :class:`Comb`.
+    ValueError
+        If their steps differ, or the priors are no distribution over them.
+
     Examples
     --------
     >>> H, bath = qt.tensor(qt.sigmaz(), qt.sigmaz()), qt.maximally_mixed_dm(2)
@@ -239,7 +277,18 @@ class ProcessDiscrimination(Task):
         )
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        """Each comb on the strategy's wires, weighted by its prior."""
+        """Each comb on the strategy's wires, weighted by its prior.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         check_array(len(self.combs) * self._choi_dimension() ** 2, "The combs' Choi operators")
         return {k: self.priors[k] * self._on_slots(comb) for k, comb in enumerate(self.combs)}
 

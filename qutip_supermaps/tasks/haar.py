@@ -44,6 +44,10 @@ def haar_average(*, d: int, D: int | None = None, wires: Sequence[tuple[str, str
     ------
     SizeLimitError
         If its matrix would be too large.
+    TypeError
+        If ``wires`` is no list of pairs.
+    ValueError
+        If ``D`` is below ``d``, or a name is repeated.
 
     Examples
     --------

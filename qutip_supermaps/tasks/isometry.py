@@ -85,18 +85,78 @@ class IsometryTask(RepeatedCalls):
         set_fields(self, {"d": d, "D": D, "n": n})
 
     def score(self, instrument: Any, V: Any) -> float:
-        """The figure of merit that an instrument reaches for this isometry, from its definition."""
+        """The figure of merit that an instrument reaches for this isometry, from its definition.
+
+        Parameters
+        ----------
+        instrument : Instrument, mapping or channel
+            What a protocol gives for calls to ``V``.
+        V : Qobj or array_like
+            The D × d isometry that it should undo.
+
+        Returns
+        -------
+        float
+            The figure of merit.
+        """
         raise NotImplementedError
 
     def errors(self, instrument: Any, V: Any) -> Errors:
-        """False acceptance, false rejection and infidelity apart, as noisy calls need them."""
+        """False acceptance, false rejection and infidelity apart, as noisy calls need them.
+
+        Parameters
+        ----------
+        instrument : Instrument, mapping or channel
+            What a protocol gives for calls to ``V``, as for :meth:`score`.
+        V : Qobj or array_like
+            The D × d isometry that it should undo.
+
+        Returns
+        -------
+        Errors
+            The three figures.
+
+        Raises
+        ------
+        ValueError
+            If ``V`` is no D × d isometry, or the instrument has other outcomes or dimensions.
+
+        Examples
+        --------
+        >>> task, V = qs.ErrorDetection(d=1, D=2, n=3), qs.rand_isometry(d=1, D=2, seed=1)
+        >>> round(task.errors(task.protocol()(V), V).false_acceptance, 6)
+        0.25
+        """
         return self._scorer(instrument, V).errors()
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        """Ω on the outcome that accepts, and Σ on the one that rejects, as far as the task asks."""
+        """Ω on the outcome that accepts, and Σ on the one that rejects, as far as the task asks.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         return self._last_step.merits(self._averages())
 
     def objective(self, variable: SupermapVariable) -> Any:
+        """The fidelity or the chance of success; or the error, which is 1 less the least merit.
+
+        Parameters
+        ----------
+        variable : SupermapVariable
+            The unknown strategy. ``variable[outcome]`` is one outcome's operator.
+
+        Returns
+        -------
+        PICOS expression
+            It is affine, except for adjointation, where it is the greater of two errors.
+        """
         merits = [link(variable[a], omega).expression for a, omega in self._performance.items()]
         if not self._last_step.is_error:
             return merits[0]
@@ -107,11 +167,23 @@ class IsometryTask(RepeatedCalls):
         return is_one_merit and not self._overrides("objective", "constraints", "performance")
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
-        """Detection never rejects the image, and exact inversion never succeeds wrongly."""
+        """Detection never rejects the image, and exact inversion never succeeds wrongly.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome with such a rule, a positive operator whose link with it must vanish.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         return self._last_step.forbidden(self._averages())
 
     @derived
     def outcomes(self) -> Sequence[Hashable]:
+        """The labels of the outcomes, with the one that accepts first."""
         return self._last_step.outcomes
 
     def _averages(self) -> Averages[Choi]:
@@ -175,6 +247,19 @@ class IsometryInversion(IsometryTask):
 
     With D = d this is unitary inversion.
 
+    Parameters
+    ----------
+    d, D : int or list of int
+        The dimensions of the input and the output of the isometry V; ``D`` defaults to d + 1. A
+        list of factors, such as ``[2, 2, 2]`` for three qubits, stands for its product.
+    n : int
+        The number of calls to V.
+
+    Raises
+    ------
+    ValueError
+        Unless 1 ≤ d ≤ D and n ≥ 0.
+
     Examples
     --------
     >>> round(qs.IsometryInversion(d=2, n=3).optimize(qs.Sequential).value, 6)
@@ -185,7 +270,31 @@ class IsometryInversion(IsometryTask):
     _last_step = INVERSION
 
     def score(self, instrument: Any, V: Any) -> float:
-        """The fidelity with the identity of the instrument after V, whatever the outcome."""
+        """The fidelity with the identity of the instrument after V, whatever the outcome.
+
+        Parameters
+        ----------
+        instrument : Instrument, mapping or channel
+            What a protocol gives for calls to ``V``, or any other map from D to d dimensions.
+        V : Qobj or array_like
+            The D × d isometry that it should undo.
+
+        Returns
+        -------
+        float
+            The channel fidelity F.
+
+        Raises
+        ------
+        ValueError
+            If ``V`` is no D × d isometry, or the instrument has other dimensions.
+
+        Examples
+        --------
+        >>> task, V = qs.IsometryInversion(d=2, D=3, n=2), qs.rand_isometry(d=2, D=3, seed=1)
+        >>> round(task.score(task.protocol()(V), V), 6)
+        0.75
+        """
         return self._scorer(instrument, V).fidelity()
 
 
@@ -193,13 +302,52 @@ class IsometryInversion(IsometryTask):
 @described
 @dataclass(frozen=True, kw_only=True)
 class ProbabilisticIsometryInversion(IsometryTask):
-    """Undo V exactly on its image, with the greatest probability p of ``"S"`` and not ``"F"``."""
+    """Undo V exactly on its image, with the greatest probability p of ``"S"`` and not ``"F"``.
+
+    Parameters
+    ----------
+    d, D : int or list of int
+        The dimensions of the input and the output of the isometry V; ``D`` defaults to d + 1. A
+        list of factors, such as ``[2, 2, 2]`` for three qubits, stands for its product.
+    n : int
+        The number of calls to V.
+
+    Raises
+    ------
+    ValueError
+        Unless 1 ≤ d ≤ D and n ≥ 0.
+
+    Examples
+    --------
+    >>> round(qs.ProbabilisticIsometryInversion(d=2, n=1).optimize(qs.Sequential).value, 6)
+    0.25
+    """
 
     figure_of_merit = "success probability"
     _last_step = EXACT_INVERSION
 
     def score(self, instrument: Any, V: Any) -> float:
-        """The chance of success. It is an error if the inversion is not exact."""
+        """The chance of success. It is an error if the inversion is not exact.
+
+        Parameters
+        ----------
+        instrument : Instrument, mapping or channel
+            What a protocol gives for calls to ``V``, with the outcomes ``"S"`` and ``"F"``. A
+            single map stands for ``"S"``.
+        V : Qobj or array_like
+            The D × d isometry that it should undo.
+
+        Returns
+        -------
+        float
+            The probability p of ``"S"``, for an input in the image.
+
+        Raises
+        ------
+        ValueError
+            If ``V`` or the instrument does not fit the task, or the chance of a wrong success is
+            above 1e-6. :meth:`errors` judges an approximate inversion.
+        """
         return self._scorer(instrument, V).success_probability()
 
 
@@ -211,6 +359,24 @@ class ErrorDetection(IsometryTask):
 
     The image is never rejected, and the error α is the chance of accepting an orthogonal input.
     There is no output, so the instrument is read with ``.povm()``.
+
+    Parameters
+    ----------
+    d, D : int or list of int
+        The dimensions of the input and the output of the isometry V; ``D`` defaults to d + 1. A
+        list of factors, such as ``[2, 2, 2]`` for three qubits, stands for its product.
+    n : int
+        The number of calls to V.
+
+    Raises
+    ------
+    ValueError
+        Unless 1 ≤ d < D and n ≥ 0.
+
+    Examples
+    --------
+    >>> round(qs.ErrorDetection(d=2, n=2).optimize(qs.Parallel).value, 6)
+    0.666667
     """
 
     figure_of_merit = "detection error"
@@ -218,7 +384,26 @@ class ErrorDetection(IsometryTask):
     _last_step = DETECTION
 
     def score(self, instrument: Any, V: Any) -> float:
-        """The operational distance from the measurement {VV†, 1 − VV†}."""
+        """The operational distance from the measurement {VV†, 1 − VV†}.
+
+        Parameters
+        ----------
+        instrument : Instrument or mapping
+            What a protocol gives for calls to ``V``, with the outcomes ``"I"`` and ``"O"``; or the
+            D × D effects of those outcomes.
+        V : Qobj or array_like
+            The D × d isometry whose image it should detect.
+
+        Returns
+        -------
+        float
+            The largest total variation from the ideal outcomes, over all inputs.
+
+        Raises
+        ------
+        ValueError
+            If ``V`` is no D × d isometry, or the instrument has other outcomes or dimensions.
+        """
         return self._scorer(instrument, V).operational_distance()
 
 
@@ -229,6 +414,19 @@ class IsometryAdjointation(IsometryTask):
     """Apply V†: detect an input outside the image (``"O"``), and decode one inside (``"I"``).
 
     The error is ε = max(α, 1 − F).
+
+    Parameters
+    ----------
+    d, D : int or list of int
+        The dimensions of the input and the output of the isometry V; ``D`` defaults to d + 1. A
+        list of factors, such as ``[2, 2, 2]`` for three qubits, stands for its product.
+    n : int
+        The number of calls to V.
+
+    Raises
+    ------
+    ValueError
+        Unless 1 ≤ d < D and n ≥ 0.
 
     Examples
     --------
@@ -241,5 +439,25 @@ class IsometryAdjointation(IsometryTask):
     _last_step = ADJOINTATION
 
     def score(self, instrument: Any, V: Any) -> float:
-        """Half the diamond distance from the ideal instrument, outcome included."""
+        """Half the diamond distance from the ideal instrument, outcome included.
+
+        Parameters
+        ----------
+        instrument : Instrument or mapping
+            What a protocol gives for calls to ``V``, with the outcomes ``"I"`` and ``"O"``.
+        V : Qobj or array_like
+            The D × d isometry whose adjoint it should apply.
+
+        Returns
+        -------
+        float
+            The error ε. The ideal instrument has a maximally mixed output after ``"O"``.
+
+        Raises
+        ------
+        ValueError
+            If ``V`` is no D × d isometry, or the instrument has other outcomes or dimensions.
+        SolverError
+            If the diamond norm needs a program, and that cannot be solved accurately.
+        """
         return self._scorer(instrument, V).diamond_distance()

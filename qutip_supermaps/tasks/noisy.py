@@ -46,9 +46,28 @@ from .task import Task
 class NoisyInversion(RepeatedCalls):
     """Undo a Haar-random encoding V, when every call is V followed by a known ``noise`` channel.
 
-    The encoding maps dimension ``d`` into the noise's input. The strategy's own input is a clean
-    code state, or one that has met the noise too if ``noisy_input`` is set. The value is the
-    greatest mean fidelity.
+    The value is the greatest mean fidelity, and the one outcome is ``"S"``.
+
+    Parameters
+    ----------
+    noise : Qobj, list of Qobj or Choi
+        The channel, in any form that :meth:`Choi.from_channel` takes.
+    d : int
+        The dimension that the encoding maps into the noise's input.
+    n : int
+        The number of calls.
+    noisy_input : bool, default: False
+        Whether the strategy's own input has met the noise too. If not, it is a clean code state.
+
+    Raises
+    ------
+    ValueError
+        If ``noise`` is no channel, ``d`` exceeds the dimension of its input, or ``n`` is negative.
+
+    Examples
+    --------
+    >>> round(qs.NoisyInversion(qt.qeye(2), d=2, n=1).optimize(qs.Sequential).value, 6)
+    0.5
     """
 
     noise: Any
@@ -68,6 +87,18 @@ class NoisyInversion(RepeatedCalls):
         set_fields(self, {"noise": noise, "d": d, "n": n, "noisy_input": noisy_input})
 
     def performance(self) -> Mapping[Hashable, Choi]:
+        """Ω of clean inversion, with the noise after each call and perhaps on the input.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         self._check_operators()
         omega = haar.inversion(self.d, sizes(self.noise)[0], self.slots)
         for name in [back for _, back in self.slots] + ["P"] * bool(self.noisy_input):
@@ -132,7 +163,29 @@ class NoiseProtection(Task):
 
     The strategy is a comb with one tooth in each slot of the process, and with a perfect memory.
     The state has to pass the first and the last step. The value is the greatest fidelity of the
-    whole with ``target``, by default the identity.
+    whole with ``target``.
+
+    Parameters
+    ----------
+    process : Comb
+        The noise, such as a :func:`process_tensor`, with at least two steps.
+    target : Qobj or array_like, optional
+        The isometry that the whole should apply. By default, the identity.
+
+    Raises
+    ------
+    TypeError
+        If ``process`` is no :class:`Comb`.
+    ValueError
+        If it has no slot, or ``target`` is no isometry between its first and last dimensions.
+
+    Examples
+    --------
+    >>> H, bath = qt.tensor(qt.sigmaz(), qt.sigmaz()), qt.maximally_mixed_dm(2)
+    >>> process = qs.process_tensor(H, [0, 0.4, 0.8], environment=bath)
+    >>> task = qs.NoiseProtection(process, target=qt.sigmax())
+    >>> round(qs.channel_fidelity(process(task.control()), qt.sigmax()), 6)
+    1.0
     """
 
     process: Comb
@@ -182,6 +235,18 @@ class NoiseProtection(Task):
         return tuple(self._performance) if self._overrides("performance") else ("S",)
 
     def performance(self) -> Mapping[Hashable, Choi]:
+        """The process, with the fidelity of the target between its first input and its last output.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         layout = self.process._layout
         self._check_dense_size()
         closing = fidelity_operator(self.target).full(["F", "P"])
@@ -192,7 +257,28 @@ class NoiseProtection(Task):
         return {"S": link(*self.process._chain(), Choi._of(ends, closing))}
 
     def control(self, cls: CausalClass | str = Sequential, **options: Any) -> Comb:
-        """The optimal control comb, ready for ``process(control)``."""
+        """The optimal control comb, ready for ``process(control)``.
+
+        Parameters
+        ----------
+        cls : CausalClass or str, default: Sequential
+            The class to optimise in.
+        **options : dict
+            The further keywords of :meth:`optimize`.
+
+        Returns
+        -------
+        Comb
+            It has one tooth for each slot of the process.
+
+        Raises
+        ------
+        ValueError
+            If the optimal strategy of this class is no comb. The errors of :meth:`optimize` are
+            raised too.
+        SizeLimitError
+            If its Choi operator would be too large.
+        """
         choi = self.protocol(cls, **options).superinstrument()["S"]
         return Comb(choi, self.slots)
 

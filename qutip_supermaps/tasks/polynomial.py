@@ -92,7 +92,18 @@ class HaarTransformation(TargetTask):
         return task
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        """The mean of U in all the slots, with the fidelity of its target."""
+        """The mean of U in all the slots, with the fidelity of its target.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         return {"S": self._fidelity_operator()}
 
     def _dimensions(self) -> tuple[int, int, int, int]:

@@ -55,6 +55,16 @@ class Question:
         """For each outcome a, the operator Ω_a such that the value is Σ link(C_a, Ω_a).
 
         Its inputs are the supermap's outputs, and its outputs are the supermap's inputs.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            The operators Ω_a, all on the same wires.
+
+        Raises
+        ------
+        TypeError
+            If the task does not define it.
         """
         raise TypeError(
             f"The task {type(self).__name__} must define `performance`, or else `objective`, "
@@ -62,11 +72,33 @@ class Question:
         )
 
     def objective(self, variable: SupermapVariable) -> Any:
-        """The figure of merit: a link product without open wires, or a PICOS expression."""
+        """The figure of merit: a link product without open wires, or a PICOS expression.
+
+        Parameters
+        ----------
+        variable : SupermapVariable
+            The unknown strategy. ``variable[outcome]`` is one outcome's operator.
+
+        Returns
+        -------
+        ChoiExpression or PICOS expression
+            What is maximised, or minimised if ``maximize`` is false. By default, Σ link(C_a, Ω_a).
+        """
         return sum(link(variable[outcome], omega) for outcome, omega in self._performance.items())
 
     def constraints(self, variable: SupermapVariable) -> Sequence[Any]:
-        """PICOS constraints on the strategy, beyond those of its causal class."""
+        """PICOS constraints on the strategy, beyond those of its causal class.
+
+        Parameters
+        ----------
+        variable : SupermapVariable
+            The unknown strategy. ``variable[outcome]`` is one outcome's operator.
+
+        Returns
+        -------
+        list
+            The constraints, such as comparisons of a :class:`ChoiExpression`. By default, none.
+        """
         return []
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
@@ -74,6 +106,11 @@ class Question:
 
         State "this must never happen" here. As a constraint it would leave the program without an
         interior, and cost the solver half its digits.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            The operators N_a, on the wires of :meth:`performance`. By default, none.
         """
         return {}
 

@@ -85,11 +85,13 @@ class RepeatedCalls(Task):
 
     @derived
     def slots(self) -> Sequence[tuple[str, str]]:
+        """For each call k, the wire ``"Ik"`` into it and the wire ``"Ok"`` back."""
         check_size("steps", self.n, "The task has {} slots to name")
         return tuple((f"I{k}", f"O{k}") for k in range(1, self.n + 1))
 
     @derived
     def inputs(self) -> Mapping[str, Dimension]:
+        """The input wires: those back from the calls, and the past ``"P"`` if there is one."""
         if self._overrides("performance", "slots"):
             return super().inputs
         _, back, past, _ = self._dimensions()
@@ -97,6 +99,7 @@ class RepeatedCalls(Task):
 
     @derived
     def outputs(self) -> Mapping[str, Dimension]:
+        """The output wires: those into the calls, and the future ``"F"`` if there is one."""
         if self._overrides("performance", "slots"):
             return super().outputs
         into, _, _, future = self._dimensions()
@@ -104,6 +107,7 @@ class RepeatedCalls(Task):
 
     @derived
     def outcomes(self) -> Sequence[Hashable]:
+        """The labels of the outcomes."""
         return tuple(self._performance) if self._overrides("performance") else self._outcomes()
 
     def calls_needed(
@@ -127,21 +131,24 @@ class RepeatedCalls(Task):
             The figure of merit to reach.
         cls : CausalClass or str
             The class of strategies.
-        atol : float
+        atol : float, default: 1e-7
             How far short of the target an optimum may be.
-        max_calls : int
+        max_calls : int, default: 10000
             The most calls that are tried.
-        **options
-            Those of :meth:`optimize`.
+        **options : dict
+            The further keywords of :meth:`optimize`.
 
         Returns
         -------
         CallsNeeded
+            The number ``n``, and the optima with n and n − 1 calls.
 
         Raises
         ------
         ValueError
             If the target is not reached with ``max_calls``, or is known never to be.
+        SizeLimitError
+            If the search reaches a size limit. The message says how many calls are needed at least.
 
         Examples
         --------

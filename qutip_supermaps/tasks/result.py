@@ -49,13 +49,19 @@ class Result(Generic[Q]):
 
     Attributes
     ----------
-    value
+    value : float
         The figure of merit.
-    lower, upper
+    lower, upper : float
         The solver's two objective values, each moved outward by what its residuals could be
         worth. They are estimates in floating point; :meth:`certify` gives proofs.
-    seconds, solver_seconds
+    seconds, solver_seconds : float
         The time to build and solve the program, and the solver's own part of it.
+    task : Task
+        The task as it was solved.
+    causal_class : CausalClass
+        The class that the optimum is over.
+    formulation, solver : str
+        The names of the program and of the solver that were used.
     """
 
     task: Q
@@ -90,6 +96,7 @@ class Result(Generic[Q]):
         Returns
         -------
         Protocol
+            Call it with channels to simulate it.
 
         Raises
         ------
@@ -117,16 +124,51 @@ class Result(Generic[Q]):
         Returns
         -------
         Walk
+            The masses on the edges of the task's graph, and how they move.
+
+        Raises
+        ------
+        ValueError
+            If the result has no walk.
         """
         strategy = self._strategy()
         return choice("memory", memory, {"full": strategy.walk, "least": strategy.least_walk})()
 
     def unitary_protocol(self) -> Protocol:
-        """The same walk run with D = d: the unitary inversion whose conversion is optimal here."""
+        """The same walk run with D = d: the unitary inversion whose conversion is optimal here.
+
+        Returns
+        -------
+        Protocol
+            The circuit for calls to a unitary of dimension d.
+
+        Raises
+        ------
+        ValueError
+            If the result has no walk.
+        """
         return self._strategy().unitary_protocol()
 
     def certify(self) -> Certificate:
-        """Rational bounds on the optimum with their proof, for a parallel or sequential program."""
+        """Rational bounds on the optimum with their proof, for a parallel or sequential program.
+
+        Returns
+        -------
+        Certificate
+            Its ``lower`` and ``upper`` are fractions, which its ``verify`` checks in exact
+            arithmetic.
+
+        Raises
+        ------
+        ValueError
+            If the result has no walk, as those of other formulations than the reduced one.
+
+        Examples
+        --------
+        >>> certificate = qs.IsometryInversion(d=2, n=2).optimize(qs.Sequential).certify()
+        >>> certificate.lower <= 0.75 <= certificate.upper
+        True
+        """
         return self._strategy().certify()
 
     def _strategy(self) -> Strategy:

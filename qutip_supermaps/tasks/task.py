@@ -30,6 +30,15 @@ class Task(Question):
     of that form, override :meth:`objective` and :meth:`constraints`; without ``performance``, also
     give the supermap's ``inputs``, ``outputs`` and ``outcomes``.
 
+    Attributes
+    ----------
+    name : str
+        The name in the registry; by default, that of the class.
+    figure_of_merit : str
+        What a result's ``value`` is called in summaries and plots.
+    maximize : bool
+        Whether a greater value is better.
+
     Examples
     --------
     Tell from one call whether a qubit was flipped:
@@ -49,6 +58,25 @@ class Task(Question):
 
         Its optimal value is the figure of merit. The reduced one is a dual, so constraints on the
         strategy belong on the dense one.
+
+        Parameters
+        ----------
+        cls : CausalClass or str
+            The class of strategies.
+        formulation : str, optional
+            As for :meth:`optimize`.
+
+        Returns
+        -------
+        picos.Problem
+            A new problem, for :func:`solve` or for PICOS's own solvers.
+
+        Raises
+        ------
+        ValueError
+            If the task has no such formulation for this class, or the class makes no sense for it.
+        SizeLimitError
+            If the program would be too large.
         """
         cls = causal_class(cls)
         chosen, description = self._formulation(cls, formulation, Options())
@@ -68,15 +96,48 @@ class Task(Question):
 
         Parameters
         ----------
-        cls
-            ``Parallel``, ``Sequential``, ``ClassicalControl``, ``QuantumControl`` or ``General``,
-            or one of their names.
-        solver, time_limit, tolerance, progress_bar
-            As for :func:`solve`. The solver may also be ``"splitting"``, for large dense programs.
-            Where that alone fits, the default tolerance is 1e-4.
-        formulation
-            ``"reduced"``, ``"blocks"``, ``"blocks-dual"`` or ``"dense"``. By default, the smallest
-            that the task has.
+        cls : CausalClass or str
+            ``Parallel``, ``Sequential``, ``General`` or another :class:`CausalClass`, or its name.
+        solver : str, optional
+            ``"clarabel"``, ``"qics"``, ``"cvxopt"`` or ``"mosek"``, as for :func:`solve`; or
+            ``"splitting"``, for large dense programs. By default, the one that suits the program.
+        formulation : str, optional
+            ``"reduced"``, ``"blocks"``, ``"blocks-dual"``, ``"span"`` or ``"dense"``. By default,
+            the one of the task's that is estimated to be fastest.
+        time_limit : float, optional
+            Seconds for the solver, which looks at the clock between its iterations.
+        tolerance : float, optional
+            The distance of the bounds that is enough, as for :func:`solve`. Where the splitting
+            solver alone fits, the default is 1e-4.
+        progress_bar : str or bool, optional
+            ``"text"``, ``"enhanced"`` or ``"tqdm"``, as for :func:`solve`.
+
+        Returns
+        -------
+        Result
+            The optimum as its ``value``, with bounds. Its ``protocol()`` gives the strategy.
+
+        Raises
+        ------
+        ValueError
+            If an option is unknown or out of range, the task has no such formulation for this
+            class, or the class makes no sense for it.
+        SizeLimitError
+            If the program would be too large.
+        SolverError
+            If the solver is not available, fails, reaches ``time_limit``, or stops too far from the
+            optimum.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the solve ends a little short of its tolerance.
+
+        Examples
+        --------
+        >>> result = qs.IsometryInversion(d=2, n=2).optimize(qs.Sequential)
+        >>> round(result.value, 6), result.formulation
+        (0.75, 'reduced')
         """
         cls, start = causal_class(cls), time.perf_counter()
         check_options(solver, time_limit, tolerance)
@@ -103,9 +164,27 @@ class Task(Question):
     def protocol(
         self, cls: CausalClass | str = Sequential, *, memory: str = "full", **options: Any
     ) -> Protocol:
-        """The optimal protocol, as from :meth:`Result.protocol`.
+        """The optimal protocol. It is short for ``optimize(cls, **options).protocol(memory)``.
 
-        ``options`` are those of :meth:`optimize`.
+        Parameters
+        ----------
+        cls : CausalClass or str, default: Sequential
+            The class of strategies.
+        memory : {"full", "least"}, default: "full"
+            ``"least"`` searches the optimal walks for one with a small memory; see
+            :meth:`Result.protocol`.
+        **options : dict
+            The further keywords of :meth:`optimize`.
+
+        Returns
+        -------
+        Protocol
+            Call it with channels to simulate it.
+
+        Raises
+        ------
+        ValueError, SizeLimitError, SolverError
+            As for :meth:`optimize` and :meth:`Result.protocol`.
         """
         return self.optimize(cls, **options).protocol(memory)
 
@@ -162,10 +241,17 @@ class Task(Question):
             Its wires are matched by name if it has the task's names. Otherwise its past, slots and
             future are taken for the task's. A task with one outcome sums over the strategy's.
 
+        Returns
+        -------
+        float
+            The task's figure of merit for this strategy.
+
         Raises
         ------
         ValueError
             If the strategy does not fit the task, does what it forbids, or misses a constraint.
+        SizeLimitError
+            If the strategy's Choi operator or its simulation would be too large.
 
         Examples
         --------

@@ -35,18 +35,41 @@ class ChannelInversion(ChannelList):
 
     Parameters
     ----------
-    channels : list of channels
-        All between the same dimensions.
+    channels : list
+        The channels, each in any form that :meth:`Choi.from_channel` takes. All are between the
+        same dimensions.
     n : int
         The number of calls.
     priors : list of float, optional
         The channels' probabilities. By default they are equal.
+
+    Raises
+    ------
+    ValueError
+        If an item is no channel, the dimensions differ, or the priors are no distribution over the
+        channels.
+
+    Examples
+    --------
+    >>> round(qs.ChannelInversion([qt.qeye(2), qt.sigmax()], n=1).optimize(qs.Sequential).value, 6)
+    1.0
     """
 
     figure_of_merit = "fidelity"
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        """Each channel in all the slots and from F back to P, weighted by its prior."""
+        """Each channel in all the slots and from F back to P, weighted by its prior.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         self._check_operators()
         terms = (
             prior * self._in_all_slots(channel, channel.relabel({"in": "F", "out": "P"}))
@@ -95,9 +118,17 @@ class Transformation(TargetTask):
         The number of calls.
     priors : list of float, optional
         The pairs' probabilities. By default they are equal.
-    exact : bool
+    exact : bool, default: False
         If set, the outcome ``"S"`` must apply each pair's target exactly, and ``"F"`` gives up. The
         value is then the greatest mean chance of ``"S"``.
+
+    Raises
+    ------
+    TypeError
+        If an item of ``pairs`` is no pair.
+    ValueError
+        If a pair is no channel with an isometry, the dimensions differ between pairs, or the priors
+        are no distribution over them.
 
     Examples
     --------
@@ -145,9 +176,9 @@ class Transformation(TargetTask):
             The dimension of U.
         n : int
             The number of calls.
-        degree : int
+        degree : int, default: 1
             At least their degree, in U and U* together. So U† has 1, and U X U† has 2.
-        exact : bool
+        exact : bool, default: False
             As for the class.
 
         Returns
@@ -159,6 +190,10 @@ class Transformation(TargetTask):
         ------
         ValueError
             If the target is no isometry, or no polynomial of that degree.
+        TypeError
+            If ``target`` is no function, or gives no operator.
+        SizeLimitError
+            If the polynomial has too many terms.
 
         Examples
         --------
@@ -169,7 +204,18 @@ class Transformation(TargetTask):
         return HaarTransformation._sampled(target, d=d, n=n, degree=degree, exact=exact)
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        """Each channel in all the slots, with the fidelity of its target, weighted by its prior."""
+        """Each channel in all the slots, with the fidelity of its target, weighted by its prior.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         self._check_operators()
         terms = (
             prior * self._in_all_slots(channel, fidelity_operator(target))

@@ -74,15 +74,55 @@ class UnitaryTask(RepeatedCalls):
         set_fields(self, {"d": integer("d", self.d, 1), "n": integer("n", self.n, 0)})
 
     def performance(self) -> Mapping[Hashable, Choi]:
-        """Ω on the outcome ``"S"``: its link with a strategy is the mean fidelity."""
+        """Ω on the outcome ``"S"``: its link with a strategy is the mean fidelity.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome that counts, the operator to link with the strategy's.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         return self._last_step.merits(self._averages())
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
-        """A probabilistic task never succeeds wrongly."""
+        """A probabilistic task never succeeds wrongly.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            For each outcome with such a rule, a positive operator whose link with it must vanish.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operators would be too large.
+        """
         return self._last_step.forbidden(self._averages())
 
     def score(self, instrument: Any, V: Any) -> float:
-        """The fidelity of an instrument's channel with the target for the unitary ``V``."""
+        """The fidelity of an instrument's channel with the target for the unitary ``V``.
+
+        Parameters
+        ----------
+        instrument : Instrument, mapping or channel
+            What a protocol gives for calls to ``V``. Its outcomes are summed over.
+        V : Qobj or array_like
+            The d × d unitary that was called.
+
+        Returns
+        -------
+        float
+            The channel fidelity.
+
+        Raises
+        ------
+        ValueError
+            If ``V`` is no d × d unitary, or the instrument has other dimensions.
+        """
         target = self._target_of(V)
         channel = Instrument(instrument)._total() if isinstance(instrument, Mapping) else instrument
         return channel_fidelity(as_channel(channel, "instrument", may_lose=True), target)
@@ -181,6 +221,7 @@ class Probabilistic(UnitaryTask):
         Returns
         -------
         float
+            The probability of ``"S"``.
 
         Raises
         ------

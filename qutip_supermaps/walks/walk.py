@@ -48,7 +48,19 @@ class Step:
     operation: OperationName = "inversion"
 
     def arrivals(self, d: int) -> dict[Edge, dict[Shape, Array]]:
-        """For each uncaught new edge, the amplitudes that reach it from each irrep that absorbs."""
+        """For each uncaught new edge, the amplitudes that reach it from each irrep that absorbs.
+
+        Parameters
+        ----------
+        d : int
+            The dimension of a call's input.
+
+        Returns
+        -------
+        dict
+            For each edge (λ, ν), a real vector for each irrep. Their squares sum to the edge's
+            mass.
+        """
         graph = GRAPHS[self.operation](d, 0)
         labels: dict[Edge, dict[Shape, Array]] = defaultdict(dict)
         for name, B in self._all_factors().items():
@@ -91,7 +103,31 @@ class Walk:
 
     @classmethod
     def parallel(cls, d: int, n: int, q: Mapping[Shape, float]) -> "Walk":
-        """The walk for inversion with the masses q_λ · up(λ, ν)."""
+        """The walk for inversion with the masses q_λ · up(λ, ν).
+
+        Parameters
+        ----------
+        d, n : int
+            The dimension of a call's input, and the number of calls.
+        q : dict of tuple to float
+            The probability of each Young diagram λ, as in :attr:`Probe.weights`. It is not checked
+            to be a distribution.
+
+        Returns
+        -------
+        Walk
+            A parallel walk, which has masses only after the last call.
+
+        Raises
+        ------
+        ValueError
+            If a diagram does not have n boxes and at most d rows, or ``n`` is above 1e150.
+
+        Examples
+        --------
+        >>> round(qs.Walk.parallel(2, 3, {(3,): 0.5, (2, 1): 0.5}).fidelity, 6)
+        0.75
+        """
         d, n = integer("d", d, 1), integer("n", n, 0)
         if wrong := [lam for lam in q if sum(lam) != n or len(lam) > d]:
             raise ValueError(
@@ -108,7 +144,26 @@ class Walk:
         d: int,
         rough: Iterable[tuple[Mapping[Shape, Array], Mapping[tuple[Shape, ...], float]]],
     ) -> "Walk":
-        """The walk for inversion with nearly these X and s in each step, and conserved mass."""
+        """The walk for inversion with nearly these X and s in each step, and conserved mass.
+
+        Parameters
+        ----------
+        d : int
+            The dimension of a call's input.
+        rough : iterable of pairs
+            For each call, two mappings: from each ν to the positive matrix X over its parents, and
+            from each (λ, ν, μ) to the mass s that passes; see :class:`Step`.
+
+        Returns
+        -------
+        Walk
+            A sequential walk, in which the exits of each edge are scaled to the mass that it has.
+
+        Raises
+        ------
+        ValueError
+            If a mass or an eigenvalue is more negative than a solver's error explains.
+        """
         return sequential_walk(YoungGraph(d, 0), ({**X, **s} for X, s in rough))
 
     @property

@@ -31,12 +31,18 @@ class Certificate:
     lower, upper : Fraction
         The bounds. ``lower == 1`` proves a fidelity or a success probability to be perfect. If only
         ``upper == 1``, perfection is neither proven nor excluded, and the printed form says so.
-    d, n, goal, causal_class
-        The task and the class that they are for. They hold for every D that the task admits.
     strategy : mapping
         A walk that reaches one bound.
-    theta, worth
-        A solution of the dual, which shows that no strategy beats the other.
+    d, n : int
+        The task's dimension and number of calls. The bounds hold for every D that the task admits.
+    goal : Goal
+        The task that they are for.
+    causal_class : CausalClass
+        The class that they are for.
+    theta : Fraction
+        The weight θ of decoding against detection in the dual.
+    worth : mapping
+        With ``theta``, a solution of the dual, which shows that no strategy beats the other bound.
 
     Examples
     --------
@@ -61,6 +67,11 @@ class Certificate:
 
     def verify(self) -> bool:
         """``True``, once exact arithmetic alone has confirmed both bounds.
+
+        Returns
+        -------
+        bool
+            Always ``True``, since a failure is raised.
 
         Raises
         ------

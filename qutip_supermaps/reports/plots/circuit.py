@@ -252,6 +252,7 @@ def plot_circuit(circuit: Comb | Protocol, ax: "Axes | None" = None) -> "Axes":
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Raises
     ------

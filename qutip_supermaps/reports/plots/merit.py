@@ -75,6 +75,7 @@ def plot_merit(results: Iterable[Answer], ax: "Axes | None" = None, *, x: str = 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -82,6 +83,8 @@ def plot_merit(results: Iterable[Answer], ax: "Axes | None" = None, *, x: str = 
         If there are no results, or one lacks the parameter ``x``.
     ImportError
         If Matplotlib is not installed.
+    TypeError
+        If ``x`` is no string, or an item is no result or design.
 
     Examples
     --------

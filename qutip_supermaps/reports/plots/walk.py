@@ -42,11 +42,16 @@ def plot_walk(walk: Walk | Result, ax: "Axes | None" = None) -> "Axes":
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Raises
     ------
     SizeLimitError
         If the lattice has too many diagrams.
+    TypeError
+        If ``walk`` is neither a walk nor a result.
+    ValueError
+        If it is a result that has no walk.
     """
     walk = walk.walk() if isinstance(walk, Result) else walk
     if not isinstance(walk, Walk):
