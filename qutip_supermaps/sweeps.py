@@ -100,8 +100,8 @@ def sweep(
         If given, each task is searched with each memory. The class must be ``Sequential``.
     restarts : int, optional
         The number of starts of each search, as for :meth:`Task.search`.
-    seed : int, optional
-        The seed of each search.
+    seed : int or numpy.random.Generator, optional
+        The seed of each search, as for :meth:`Task.search`.
 
     Returns
     -------

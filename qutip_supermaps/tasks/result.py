@@ -161,7 +161,7 @@ class Result(Generic[Q]):
         Raises
         ------
         ValueError
-            If the result has no walk, as those of other formulations than the reduced one.
+            If the result has no walk, like any from another formulation than the reduced one.
 
         Examples
         --------

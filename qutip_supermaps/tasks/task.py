@@ -97,7 +97,8 @@ class Task(Question):
         Parameters
         ----------
         cls : CausalClass or str
-            ``Parallel``, ``Sequential``, ``General`` or another :class:`CausalClass`, or its name.
+            ``Parallel``, ``Sequential``, ``ClassicalControl``, ``QuantumControl``, ``General`` or a
+            class of your own, or its name.
         solver : str, optional
             ``"clarabel"``, ``"qics"``, ``"cvxopt"`` or ``"mosek"``, as for :func:`solve`; or
             ``"splitting"``, for large dense programs. By default, the one that suits the program.
