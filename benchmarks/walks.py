@@ -61,9 +61,13 @@ def measure(*case: Any) -> dict[str, Any]:
 def one_case(name: str, *arguments: Any) -> None:
     # The first solve imports the solvers.
     solve(2, 1, "reduced")
-    start, cpu = time.perf_counter(), time.process_time()
-    remark = CASES[name](*arguments)
-    times = {"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu}
+    runs: list[dict[str, float]] = []
+    # A case of milliseconds is the best of several runs.
+    while len(runs) < 9 and sum(run["seconds"] for run in runs) < 0.15:
+        start, cpu = time.perf_counter(), time.process_time()
+        remark = CASES[name](*arguments)
+        runs.append({"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu})
+    times = min(runs, key=lambda run: run["seconds"])
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(json.dumps({"remark": remark, "megabytes": megabytes, **times}))
 

@@ -1,5 +1,6 @@
 """Cones, and the real coordinates in which their matrices are packed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal
@@ -45,6 +46,19 @@ def realification(order: int) -> sparse.csr_array:
     real = (sparse.kron(top, top) + sparse.kron(bottom, bottom)) @ flat.real
     imaginary = (sparse.kron(bottom, top) - sparse.kron(top, bottom)) @ flat.imag
     return unpacking(2 * order).T @ (real + imaginary)
+
+
+def block_diagonal(runs: Sequence[tuple[sparse.coo_array, int]]) -> sparse.csr_array:
+    """So many copies of each block along the diagonal. SciPy's own way outlasts a small solve."""
+    rows, columns, values, height, width = [], [], [], 0, 0
+    for block, count in runs:
+        copies = np.arange(count)[:, None]
+        rows.append((height + copies * block.shape[0] + block.row).ravel())
+        columns.append((width + copies * block.shape[1] + block.col).ravel())
+        values.append(np.tile(block.data, count))
+        height, width = height + count * block.shape[0], width + count * block.shape[1]
+    places = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(values), places), (height, width))
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from functools import cache
 
-import numpy as np
 from scipy import sparse
 
 from ...arguments import Array
-from ...sdp.cones import Cones, unpacking
+from ...sdp.cones import Cones, block_diagonal, unpacking
 
 
 class Packing:
@@ -28,18 +27,7 @@ class Packing:
             for order, count in counts.items()
         ]
         #: The isometry from the packed coordinates to the flattened ones.
-        self.unpack = self._unpacking(real)
-
-    def _unpacking(self, real: bool) -> sparse.csr_array:
-        rows, columns, values, flat, packed = [], [], [], 0, 0
-        for run in self.cones:
-            one, copies = _entries(run.order, not real), np.arange(run.count)[:, None]
-            rows.append((flat + copies * run.order**2 + one.row).ravel())
-            columns.append((packed + copies * run.width + one.col).ravel())
-            values.append(np.tile(one.data, run.count))
-            flat, packed = flat + run.count * run.order**2, packed + run.count * run.width
-        places = np.concatenate(rows), np.concatenate(columns)
-        return sparse.csr_array((np.concatenate(values), places), (flat, packed))
+        self.unpack = block_diagonal([(_entries(c.order, not real), c.count) for c in self.cones])
 
     def stack(self, flat: Array, k: int) -> Array:
         """A view of the k-th stack."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ...errors import SizeLimitError, SolverError
@@ -24,7 +25,7 @@ ENGINES = {
 CHEAP_STEP = 1.0
 
 
-def ranked(form: ConicForm, time_limit: float | None) -> list[Engine]:
+def ranked(form: ConicForm, time_limit: float | None) -> Iterator[Engine]:
     """The engines that may be chosen for a program: those that fit, the most suitable first.
 
     If none fits it is the most suitable alone, which will say how much memory it needs.
@@ -36,8 +37,12 @@ def ranked(form: ConicForm, time_limit: float | None) -> list[Engine]:
         and (time_limit is None or engine.honours_time_limit)
         and not engine.why_unavailable()
     ]
-    candidates.sort(key=lambda engine: engine.handicap(form) * engine.work(form))
-    return [engine for engine in candidates if engine.fits(form)] or candidates[:1]
+    # An engine without a handicap comes first, so the others need no estimate unless it fails.
+    first = [e for e in candidates if e.handicap(form) == 0 and e.fits(form)]
+    yield from first
+    rest = [engine for engine in candidates if engine not in first]
+    rest.sort(key=lambda engine: engine.handicap(form) * engine.work(form))
+    yield from [engine for engine in rest if engine.fits(form)] or ([] if first else rest[:1])
 
 
 def run_suitable(

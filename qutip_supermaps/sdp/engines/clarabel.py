@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ...arguments import Array
 from ...limits import check_size
-from ..cones import Cones, realification
+from ..cones import Cones, block_diagonal, realification
 from ..conic import ConicForm, Point
 from ..progress import report_distance
 from .attempts import best_attempt
@@ -119,12 +119,12 @@ def _run(
         setattr(settings, name, value)
     if time_limit is not None:
         settings.time_limit = time_limit
-    cones, changes = [clarabel.ZeroConeT(len(b))], [sparse.eye_array(len(b))]
+    cones, changes = [clarabel.ZeroConeT(len(b))], [(_ONE, len(b))]
     for run in runs:
         kinds, change = _translate(run, clarabel)
         cones += kinds
-        changes.append(change)
-    change = sparse.block_diag(changes, "csr")
+        changes.append((change, run.count))
+    change = block_diagonal(changes)
     A = sparse.csc_matrix(change @ -sparse.vstack([E, G], "csr"))
     if whole_blocks:
         A = _with_whole_blocks(
@@ -169,22 +169,31 @@ def _with_whole_blocks(A: Any, heights: Sequence[int]) -> Any:
     return sparse.csc_matrix((np.r_[entries.data, 0 * zeros.data], places), A.shape)
 
 
-def _translate(run: Cones, clarabel: Any) -> tuple[list[Any], Any]:
-    """Clarabel's cones for a run, and the map from our coordinates to theirs."""
+def _translate(run: Cones, clarabel: Any) -> tuple[list[Any], sparse.coo_array]:
+    """Clarabel's cones for a run, and the map from our coordinates of one cone to theirs."""
     if run.kind == "nonnegative" or run.order == 1:
-        return [clarabel.NonnegativeConeT(run.count)], sparse.eye_array(run.count)
-    if run.kind == "second-order":
-        cone, change = clarabel.SecondOrderConeT(run.order), run.unpacking
-    elif run.order == 2:
-        # A 2 × 2 matrix is positive when its trace is at least the length of its Bloch vector.
-        change = np.eye(run.width)
-        change[np.ix_([0, 2], [0, 2])] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+        return [clarabel.NonnegativeConeT(run.count)], _ONE
+    if run.kind == "second-order" or run.order == 2:
         cone = clarabel.SecondOrderConeT(run.width)
-    elif run.kind == "symmetric":
-        cone, change = clarabel.PSDTriangleConeT(run.order), sparse.eye_array(run.width)
     else:
-        cone, change = clarabel.PSDTriangleConeT(2 * run.order), realification(run.order)
-    return [cone] * run.count, sparse.kron(sparse.eye_array(run.count), change, "coo")
+        cone = clarabel.PSDTriangleConeT(run.order * (2 if run.kind == "hermitian" else 1))
+    return [cone] * run.count, _change(replace(run, count=1))
+
+
+@lru_cache
+def _change(cone: Cones) -> sparse.coo_array:
+    if cone.is_matrix and cone.order == 2:
+        # A 2 × 2 matrix is positive when its trace is at least its Bloch vector's length.
+        change = np.eye(cone.width)
+        change[np.ix_([0, 2], [0, 2])] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+        return sparse.coo_array(change)
+    is_complex = cone.kind == "hermitian"
+    return sparse.coo_array(
+        realification(cone.order) if is_complex else sparse.eye_array(cone.width)
+    )
+
+
+_ONE = sparse.coo_array(np.ones((1, 1)))
 
 
 @contextmanager
