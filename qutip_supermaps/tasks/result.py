@@ -116,6 +116,8 @@ class Result(Generic[Q]):
     def walk(self, memory: str = "full") -> Walk:
         """The optimal walk, for a parallel or sequential result of the reduced program.
 
+        Unitary conjugation has one for ``General`` too, where a parallel strategy is optimal.
+
         Parameters
         ----------
         memory : {"full", "least"}
@@ -151,6 +153,8 @@ class Result(Generic[Q]):
 
     def certify(self) -> Certificate:
         """Rational bounds on the optimum with their proof, for a parallel or sequential program.
+
+        Unitary conjugation has them for ``General`` too, where a parallel strategy is optimal.
 
         Returns
         -------
