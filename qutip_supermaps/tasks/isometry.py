@@ -1,6 +1,7 @@
 """The four tasks on an unknown isometry V from C^d to C^D (Yoshida, Soeda and Murao)."""
 
 import math
+import math
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from ..operators.wires import factors_of
 from ..programs.blocks.statements import IsometryBlocks
 from ..programs.reduced.description import WalkDescription
 from ..sdp.variables import SupermapVariable
-from ..supermaps.causal import CausalClass, Parallel
+from ..supermaps.causal import CausalClass, Parallel, Sequential
 from ..supermaps.superchannel import Superinstrument
 from ..walks.isometry import (
     ADJOINTATION,
@@ -268,6 +269,10 @@ class IsometryInversion(IsometryTask):
 
     figure_of_merit = "fidelity"
     _last_step = INVERSION
+
+    def _bound(self, deadline: float) -> float:
+        proven = self.optimize(Sequential).certify().upper
+        return min(1.0, math.nextafter(float(proven), math.inf))
 
     def score(self, instrument: Any, V: Any) -> float:
         """The fidelity with the identity of the instrument after V, whatever the outcome.

@@ -140,8 +140,7 @@ class NoisyInversion(RepeatedCalls):
     def _bound(self, deadline: float) -> float:
         # A strategy for clean calls could add the noise itself.
         D = sizes(self.noise)[0]
-        clean = IsometryInversion(d=self.d, D=D, n=self.n).optimize(Sequential).certify()
-        bound = min(1.0, np.nextafter(float(clean.upper), np.inf))
+        bound = IsometryInversion(d=self.d, D=D, n=self.n)._bound(deadline)
         if self.noisy_input and self.d == D:
             # Even one who is told the unitary has to undo the noise on the input.
             bound = min(bound, bound_on_recovery([self.noise], [1.0], deadline) or 1.0)
