@@ -52,6 +52,7 @@ def twisted(U: qt.Qobj) -> qt.Qobj:
 #: Each case's task, class, formulation and known value.
 CASES: dict[str, tuple[Callable[[], qs.Task], str, str, float | None]] = {
     "damping n=3, dense": (lambda: damping(3), "seq", "dense", None),
+    "damping n=3, dense on QICS": (lambda: damping(3), "seq", "dense", None),
     "damping n=3": (lambda: damping(3), "seq", "span", None),
     "damping n=12": (lambda: damping(12), "seq", "span", None),
     "damping n=20, parallel": (lambda: damping(20), "par", "span", None),
@@ -72,7 +73,11 @@ CASES: dict[str, tuple[Callable[[], qs.Task], str, str, float | None]] = {
     "Haar twisted n=3, exact": (lambda: haar(twisted, 3, True), "seq", "span", None),
     "Haar cloning n=3": (lambda: haar(lambda U: U & U, 2), "seq", "span", None),
 }
-RATIOS = [("damping n=3, dense", "damping n=3"), ("two unitaries n=1000", "two unitaries n=100")]
+RATIOS = [
+    ("damping n=3, dense on QICS", "damping n=3"),
+    ("damping n=3, dense", "damping n=3"),
+    ("two unitaries n=1000", "two unitaries n=100"),
+]
 
 
 def measure(name: str) -> dict[str, Any]:
@@ -83,7 +88,7 @@ def measure(name: str) -> dict[str, Any]:
     times: list[tuple[float, float]] = []
     while len(times) < 20 and sum(wall for wall, _ in times) < 1:
         wall, cpu = time.perf_counter(), time.process_time()
-        result = make().optimize(cls, formulation=formulation)
+        result = make().optimize(cls, "qics" if "QICS" in name else None, formulation)
         times.append((time.perf_counter() - wall, time.process_time() - cpu))
     return {
         "seconds": min(wall for wall, _ in times),

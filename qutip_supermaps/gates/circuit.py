@@ -115,7 +115,8 @@ class GateCircuit(Protocol):
             resets the qubits that it adds, and reads a state past its input's last level as 0.
         cnot_noise : float or channel, optional
             What follows every CNOT outside the calls: a channel on its control and target, a
-            channel for each of the two, or the probability that the two become maximally mixed.
+            one-qubit channel that acts on both, or the probability that the two become
+            maximally mixed.
 
         Returns
         -------
@@ -258,7 +259,8 @@ class GateCircuit(Protocol):
     def __repr__(self) -> str:
         return (
             f"{self._headline()}\n"
-            f"  {self.method} gates: {self.qubits} qubits, {self.cnots:,} CNOTs; "
+            f"  {self.method} gates: {self.qubits} qubit{'s' * (self.qubits != 1)}, "
+            f"{self.cnots:,} CNOTs; "
             f"inputs {self.inputs}, outputs {self.outputs}, flags {self.flags}\n"
             f"  {self._promise()}"
         )

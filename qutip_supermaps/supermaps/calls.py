@@ -73,7 +73,11 @@ def read_calls(calls: Sequence[Any], layout: Layout) -> list[Call]:
     try:
         read = read_channels({k: calls[k % len(calls)] for k in range(count)}, layout)
     except ValueError as error:
-        if len(calls) == 1 < count and isinstance(calls[0], list) and len(calls[0]) == count:
+        if (
+            len(calls) == 1 < count
+            and isinstance(calls[0], list | tuple)
+            and len(calls[0]) == count
+        ):
             raise ValueError(f"{error} {LIST_HINT}") from None
         raise
     return list(read.values())

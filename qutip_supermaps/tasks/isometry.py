@@ -1,7 +1,6 @@
 """The four tasks on an unknown isometry V from C^d to C^D (Yoshida, Soeda and Murao)."""
 
 import math
-import math
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass

@@ -66,7 +66,7 @@ class CallsNeeded:
         except InvalidCertificate:
             bounds = "".join(f"\n  {half}" for half in (too_few, proof.enough) if half)
             raise ValueError(
-                f"No proof was found that exactly {self.n} calls reach {self.target:g}. "
+                f"No proof was found that exactly {self.n} calls are needed for {self.target:g}. "
                 f"This much is certain:{bounds}"
             ) from None
         return proof

@@ -91,10 +91,10 @@ class Scorer:
 
     def fidelity(self) -> float:
         one = np.eye(self.d).ravel()
-        return float((one @ self._after_encoding() @ one).real) / self.d**2
+        return as_chance("The fidelity", (one @ self._after_encoding() @ one).real / self.d**2)
 
     def success_probability(self) -> float:
-        chance = float(np.trace(self._after_encoding()).real) / self.d
+        chance = as_chance("The chance", np.trace(self._after_encoding()).real / self.d)
         if (wrong := chance - self.fidelity()) > EXACTNESS:
             raise ValueError(
                 f"`instrument` does not invert V exactly: it succeeds with chance {chance:.6g}, "
@@ -132,11 +132,11 @@ class Scorer:
         outside = np.linalg.eigvalsh(complement.conj().T @ effect @ complement)
         decodes = self.step.has_output and inside.mean() > NEVER
         return Errors(
-            _chance("The false acceptance", outside.max(initial=0)),
-            _chance("The false rejection", 1 - inside[0]),
-            _chance("The infidelity", 1 - self.fidelity() / inside.mean()) if decodes else None,
+            as_chance("The false acceptance", outside.max(initial=0)),
+            as_chance("The false rejection", 1 - inside[0]),
+            as_chance("The infidelity", 1 - self.fidelity() / inside.mean()) if decodes else None,
         )
 
 
-def _chance(what: str, value: float) -> float:
+def as_chance(what: str, value: float) -> float:
     return within_range(what, value, 0, 1, COMPOUND_TOLERANCE)

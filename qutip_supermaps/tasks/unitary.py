@@ -31,7 +31,7 @@ from .isometry import IsometryInversion
 from .question import described
 from .registry import register_task
 from .repeated import RepeatedCalls
-from .scores import EXACTNESS, Scorer
+from .scores import EXACTNESS, Scorer, as_chance
 from .strategies import Fitted
 
 
@@ -125,7 +125,8 @@ class UnitaryTask(RepeatedCalls):
         """
         target = self._target_of(V)
         channel = Instrument(instrument)._total() if isinstance(instrument, Mapping) else instrument
-        return channel_fidelity(as_channel(channel, "instrument", may_lose=True), target)
+        fidelity = channel_fidelity(as_channel(channel, "instrument", may_lose=True), target)
+        return as_chance("The fidelity", fidelity)
 
     def _target_of(self, V: Any) -> Array:
         if (U := read_isometry(V, "V")).shape != (self.d, self.d):
@@ -229,7 +230,7 @@ class Probabilistic(UnitaryTask):
             If a success does not give the target exactly.
         """
         scorer = Scorer(instrument, self._target_of(V).conj().T, self.d, self.d, self._last_step)
-        chance = float(np.trace(effect_of(scorer.accepted)).real) / self.d
+        chance = as_chance("The chance", np.trace(effect_of(scorer.accepted)).real / self.d)
         if (wrong := chance - scorer.fidelity()) > EXACTNESS:
             raise ValueError(
                 f"`instrument` does not give the target exactly: it succeeds with chance "

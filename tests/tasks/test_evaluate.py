@@ -197,3 +197,9 @@ def test_a_chained_comparison_does_not_lose_its_first_half():
     with pytest.warns(qs.AccuracyWarning, match="is not imposed"):
         Between(CHANNELS, n=1).optimize("parallel")
     assert "__bool__" not in vars(picos.constraints.Constraint)
+
+
+@pytest.mark.parametrize("kind", [qs.UnitaryInversion, qs.UnitaryTransposition])
+def test_a_call_that_is_slightly_too_large_scores_at_most_one(kind):
+    task, U = kind(d=2, n=4), qs.rand_isometry(d=2, D=2, seed=1)
+    assert task.score(task.protocol()(1.00001 * U), U) == 1

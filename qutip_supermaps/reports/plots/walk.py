@@ -53,6 +53,7 @@ def plot_walk(walk: Walk | Result, ax: "Axes | None" = None) -> "Axes":
     ValueError
         If it is a result that has no walk.
     """
+    result = walk if isinstance(walk, Result) else None
     walk = walk.walk() if isinstance(walk, Result) else walk
     if not isinstance(walk, Walk):
         raise TypeError(f"`walk` must be a Walk or a Result, but got {type(walk).__name__}.")
@@ -98,7 +99,7 @@ def plot_walk(walk: Walk | Result, ax: "Axes | None" = None) -> "Axes":
 
     frame = {"boxstyle": "square,pad=0.1", "edgecolor": "none", "alpha": 0.85}
     idle = [irrep for irrep in place if irrep not in through] if len(place) <= MOST_LABELS else []
-    ax.set_title(_title(walk), **PLAIN)
+    ax.set_title(_title(walk, result), **PLAIN)
     ax.add_artist(
         Fitting(
             nodes=[irrep_label(irrep, "black") for irrep in _heaviest(through)],
@@ -132,11 +133,25 @@ def _heaviest(masses: dict[Any, float]) -> list[Any]:
     return sorted(masses, key=lambda key: -masses[key])[:MOST_LABELS]
 
 
-def _title(walk: Walk) -> str:
+_SYMBOLS = {
+    "fidelity": "F",
+    "success probability": "p",
+    "detection error": "α",
+    "diamond error": "ε",
+}
+
+
+def _title(walk: Walk, result: Result | None) -> str:
+    """A result's own figure of merit. A bare walk knows no task, so it shows what it can reach."""
+
     def shown(value: float) -> str:
         # What falls short of 1 must not look perfect.
         return f"{value:.7f}" if 1 - 1e-4 < value < 1 - EMPTY else f"{value:.4f}"
 
+    if result is not None:
+        name = result.task.figure_of_merit
+        merit = f"{_SYMBOLS.get(name, name)} = {shown(result.value)}"
+        return f"{result.task.name}, d={walk.d}, n={walk.n}: {merit}"
     common = f"d={walk.d}, n={walk.n}: F = {shown(walk.fidelity)}"
     if walk.operation == "inversion":
         return f"{common}, α = {shown(walk.false_acceptance)}"

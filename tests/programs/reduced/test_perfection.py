@@ -83,7 +83,9 @@ def test_where_no_proof_is_found_the_bounds_stay_and_say_so(monkeypatch, name, f
     certificate = needed.enough.certify()
     assert certificate.verify() and 1 - 1e-8 < certificate.lower < certificate.upper == 1
     assert str(certificate).endswith("; perfection is neither proven nor excluded)")
-    with pytest.raises(ValueError, match="No proof was found that exactly 4 calls reach 1"):
+    with pytest.raises(
+        ValueError, match="No proof was found that exactly 4 calls are needed for 1"
+    ):
         needed.certify()
 
 

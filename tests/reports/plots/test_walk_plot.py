@@ -65,3 +65,8 @@ def test_labels_follow_the_size_of_the_figure():
 def test_the_title_does_not_round_up_to_perfection():
     ax = qs.plot_walk(qs.UnitaryInversion(d=2, n=600).optimize("par"), Figure().subplots())
     assert "F = 0.9999729" in ax.get_title()
+
+
+def test_the_title_has_the_results_own_figure():
+    result = qs.ProbabilisticUnitaryTransposition(d=2, n=2).optimize("seq")
+    assert qs.plot_walk(result, Figure().subplots()).get_title().endswith("p = 0.4286")
