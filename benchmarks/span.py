@@ -25,9 +25,9 @@ def damping(n: int) -> qs.Task:
 
 
 def unitaries(n: int) -> qs.Task:
-    """Two qubit unitaries in random complex bases, whose phases differ by 0.001."""
+    """Two qubit unitaries in random complex bases, whose phases differ by 1/n."""
     V, W = (qt.rand_unitary(2, seed=seed) for seed in (1, 2))
-    return qs.ChannelDiscrimination([V @ qt.gates.rz(a) @ W for a in (0, 0.001)], n=n)
+    return qs.ChannelDiscrimination([V @ qt.gates.rz(a) @ W for a in (0, 1 / n)], n=n)
 
 
 def phases(count: int, n: int) -> qs.Task:
@@ -56,9 +56,9 @@ CASES: dict[str, tuple[Callable[[], qs.Task], str, str, float | None]] = {
     "damping n=3": (lambda: damping(3), "seq", "span", None),
     "damping n=12": (lambda: damping(12), "seq", "span", None),
     "damping n=20, parallel": (lambda: damping(20), "par", "span", None),
-    "two unitaries n=100": (lambda: unitaries(100), "seq", "span", (1 + np.sin(0.05)) / 2),
+    "two unitaries n=100": (lambda: unitaries(100), "seq", "span", (1 + np.sin(0.5)) / 2),
     "two unitaries n=1000": (lambda: unitaries(1000), "seq", "span", (1 + np.sin(0.5)) / 2),
-    "two unitaries n=30, parallel": (lambda: unitaries(30), "par", "span", (1 + np.sin(0.015)) / 2),
+    "two unitaries n=30, parallel": (lambda: unitaries(30), "par", "span", (1 + np.sin(0.5)) / 2),
     "16 phases n=10": (lambda: phases(16, 10), "seq", "span", 11 / 16),
     "Grover, 16 items n=2": (
         lambda: grover(16, 2),

@@ -61,7 +61,7 @@ def test_bare_data_and_circuits(info):
 
 
 def test_qiskit_is_never_imported():
-    script = "import sys, numpy, qutip_supermaps as qs; qs.diamond_norm(numpy.eye(2))"
+    script = "import sys, numpy, qutip_supermaps as qs; qs.Choi.from_channel(numpy.eye(2))"
     subprocess.run(
         [sys.executable, "-c", script + "; assert 'qiskit' not in sys.modules"], check=True
     )

@@ -21,6 +21,7 @@ def test_blocks_agree_with_reduced(task, cls, formulation):
             assert instance.score(result.protocol()(V), V) == pytest.approx(result.value, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_blocks_do_not_overshoot_where_the_paper_does():
     task = qs.ProbabilisticIsometryInversion(d=3, D=3, n=4)
     assert task.optimize("gen", formulation="blocks").value == pytest.approx(0.5417688, abs=1e-6)

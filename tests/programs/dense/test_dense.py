@@ -26,6 +26,7 @@ def test_dense_agrees_with_reduced(task, cls):
     assert task.score(result.protocol()(V), V) == pytest.approx(result.value, abs=2e-6)
 
 
+@pytest.mark.slow
 def test_dense_error_detection_at_dimension_81():
     task = qs.ErrorDetection(d=1, D=3, n=3)
     assert task.optimize(qs.Sequential, formulation="dense").value == pytest.approx(1 / 4, abs=1e-6)

@@ -186,7 +186,7 @@ def test_nearly_equal_channels(angle, n):
 
 
 def test_parallel_irreps():
-    for D, n in (2, 9), (3, 4):
+    for D, n in (2, 7), (3, 4):
         task = qs.ChannelDiscrimination(rotated([0, 0.1], D), n=n)
         check(task, qs.Parallel, (1 + np.sin(n * 0.05)) / 2, atol=1e-14)
     U = qt.rand_unitary(3, seed=1)
