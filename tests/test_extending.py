@@ -1,5 +1,7 @@
 """The recipes of the manual's page on architecture, and the layout that it describes."""
 
+import re
+import tomllib
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -7,17 +9,48 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qutip as qt
-from helpers import CLASSES, gaussian
+from helpers import CLASSES, gaussian, random_kraus
+from scipy import sparse
 
 import qutip_supermaps as qs
 from qutip_supermaps.programs import catalogue
+from qutip_supermaps.programs.blocks.statements import IsometryBlocks
 from qutip_supermaps.programs.formulation import Formulation, Optimum, Strategy
+from qutip_supermaps.programs.reduced import dual, sequential, verification
 from qutip_supermaps.programs.reduced.description import WalkDescription
 from qutip_supermaps.sdp.engines import ENGINES
+from qutip_supermaps.sdp.unknowns import LinearUnknowns, Unknowns, unknowns_of
 from qutip_supermaps.storage.records import RECORDS, Record
+from qutip_supermaps.supermaps import causal
+from qutip_supermaps.tasks import registry
 from qutip_supermaps.tasks.question import described
+from qutip_supermaps.walks.catalogue import GRAPHS, LAST_STEPS
+from qutip_supermaps.walks.goal import Goal
 from qutip_supermaps.walks.isometry import INVERSION, Inversion, YoungGraph
-from qutip_supermaps.walks.last_step import CoherentReward
+from qutip_supermaps.walks.last_step import CoherentReward, Fidelity
+from qutip_supermaps.walks.unitary import TranspositionGraph
+
+ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+
+
+def test_the_page_has_the_layers_that_are_enforced():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = reversed(settings["tool"]["importlinter"]["contracts"][0]["layers"])
+    enforced = {part: k for k, layer in enumerate(layers, 1) for part in layer.split(" | ")}
+    stated = re.findall(r"^\| (\d+) \| `(\w+)/?` \|", PAGE, re.M)
+    assert {part: int(k) for k, part in stated} == enforced
+
+
+def test_the_files_that_the_page_names_exist_and_hold_their_lists():
+    package = Path(qs.__file__).parent
+    files = re.findall(r"`([\w/]+\.pyi?)`", PAGE)
+    assert files and not [f for f in files if not ((package / f).exists() or (ROOT / f).exists())]
+    places = re.findall(r"`(\w+)` (?:in|from)\s`([\w/]+\.py)`", PAGE)
+    assert places
+    for name, file in places:
+        source = (package / file).read_text(encoding="utf-8")
+        assert re.search(rf"^(class |def )?{name}\b", source, re.M), (name, file)
 
 
 def test_the_tests_mirror_the_package():
@@ -50,6 +83,18 @@ def test_a_task_that_describes_itself_wherever_its_file_is():
     assert result.certify().upper < Fraction(94, 100)
 
 
+def test_a_registered_task_is_found_by_name_and_saved(monkeypatch, tmp_path):
+    monkeypatch.setattr(registry, "_TASKS", dict(qs.available_tasks()))
+
+    @qs.register_task("undo")
+    class Named(Undo):
+        pass
+
+    qs.save(qs.available_tasks()["undo"](2).optimize("sequential"), tmp_path / "own.qsm")
+    loaded = qs.load(tmp_path / "own.qsm")
+    assert (loaded.task, loaded.value) == (Named(2), pytest.approx(0.75))
+
+
 def test_a_description_is_void_only_where_it_is_overridden():
     class Shy(qs.Task):
         def constraints(self, variable):
@@ -80,6 +125,74 @@ def test_a_causal_class_whose_conditions_overlap():
     )
     nearest, parallel = (qs.nearest_supermap(data, task.slots, c).choi for c in (cls, "parallel"))
     assert nearest.isclose(parallel, atol=1e-7)
+
+
+@dataclass(frozen=True, repr=False)
+class EitherOrder(qs.CausalClass):
+    """Two calls, in the order that a coin decides."""
+
+    @property
+    def _linear(self):
+        return qs.General
+
+    def _failure(self, chois, layout, atol):
+        # With two slots and no past, classical control has nothing but a coin to decide by.
+        return qs.ClassicalControl._failure(chois, layout, atol)
+
+
+class TwoCombs(Unknowns):
+    """A multiple of a comb for each order, whose weights sum to 1."""
+
+    def __init__(self, request):
+        super().__init__(request)
+        layout = request.layout
+        backward = qs.Layout(layout._wires, layout.slots[::-1])
+        first, second = (
+            LinearUnknowns(qs.Sequential, replace(request, layout=order, normalized=False))
+            for order in (layout, backward)
+        )
+        self.operators = {a: first.operators[a] + second.operators[a] for a in request.outcomes}
+        trace = sum(C.trace_out(*layout.inputs, *layout.outputs) for C in self.operators.values())
+        normalised = trace == layout.size(layout.inputs)
+        self.constraints = [*first.constraints, *second.constraints, normalised]
+
+    def repaired(self, weight):
+        chois = {a: C.value / weight for a, C in self.operators.items()}
+        return qs.nearest_supermap(chois, self.request.layout.slots, qs.General)
+
+
+@dataclass(frozen=True)
+class WhichPair(qs.Task):
+    """Tell two pairs of random channels apart, whose calls are made in this order."""
+
+    order: str
+
+    @property
+    def slots(self):
+        return [(f"{call} in", f"{call} out") for call in self.order]
+
+    def performance(self):
+        def call(name, seed):
+            return qs.Choi.from_channel(random_kraus(2, 2, seed), f"{name} in", f"{name} out")
+
+        return {k: qs.link(call("A", k), call("B", 2 + k)) / 2 for k in range(2)}
+
+
+def test_a_class_with_further_variables(monkeypatch):
+    monkeypatch.setattr(causal, "_CLASSES", dict(causal._CLASSES))
+    cls = EitherOrder("EitherOrder", qs.General.statement)
+    unknowns_of.register(EitherOrder, lambda _, request: TwoCombs(request))
+
+    fixed = {order: WhichPair(order).optimize("sequential").value for order in ("AB", "BA")}
+    worse, better = sorted(fixed, key=fixed.get)
+    task = WhichPair(worse)
+    result = task.optimize(cls, tolerance=1e-6)
+    assert result.value == pytest.approx(fixed[better], abs=1e-6)
+    assert fixed[worse] + 1e-4 < result.value < task.optimize("general").value - 1e-4
+    tester = result.protocol().superinstrument()
+    assert tester.belongs_to(cls, atol=1e-5) and not tester.belongs_to("sequential", atol=1e-5)
+    with pytest.raises(TypeError, match="cannot be stated by linear conditions"):
+        cls.conditions(tester._layout)
 
 
 def test_mistakes_in_a_causal_class_are_named():
@@ -127,17 +240,70 @@ def test_a_solver(monkeypatch):
     assert (result.solver, result.value) == ("twin", pytest.approx(0.75))
 
 
+class Halved(Inversion):
+    """Half the fidelity."""
+
+    goal = Goal("by half", detect=False)
+
+    def merits(self, averages):
+        return {self.accept: averages.omega() / 2}
+
+    def rewards(self, junctions):
+        yield CoherentReward(junctions.edges, junctions.b / np.sqrt(2))
+
+
+class Half(Undo):
+    def _descriptions(self):
+        step = Halved()
+        return [WalkDescription(YoungGraph(2, self.n), 4, step), IsometryBlocks(2, 4, self.n, step)]
+
+
 @pytest.mark.parametrize("cls", CLASSES)
 def test_a_last_step(cls):
-    class Halved(Inversion):
-        def rewards(self, junctions):
-            yield CoherentReward(junctions.edges, junctions.b / np.sqrt(2))
+    whole = qs.IsometryInversion(d=2, D=4, n=2).optimize(cls, formulation="reduced")
+    for formulation in "reduced", "blocks":
+        result = Half(2).optimize(cls, formulation=formulation)
+        assert result.value == pytest.approx(whole.value / 2, abs=1e-6)
 
-    class Half(Undo):
+
+def test_a_file_finds_a_last_step_in_the_catalogue(monkeypatch, tmp_path):
+    protocol = Half(2).protocol()
+    with pytest.raises(ValueError, match="could not be loaded again"):
+        qs.save(protocol, tmp_path / "own.qsm")
+    monkeypatch.setitem(LAST_STEPS, Halved.goal, Halved())
+    qs.save(protocol, tmp_path / "own.qsm")
+    V, task = qs.rand_isometry(d=2, D=4, seed=1), qs.IsometryInversion(d=2, D=4, n=2)
+    assert task.score(qs.load(tmp_path / "own.qsm")(V), V) == pytest.approx(0.75)
+
+
+def test_a_graph(monkeypatch):
+    """The walk for S Uᵀ, which is that for Uᵀ with the phase gate S on what it releases."""
+    S = qt.gates.s_gate()
+
+    class PhasedGraph(TranspositionGraph):
+        operation = "phased"
+
+        def release(self, edge):
+            plain = super().release(edge)
+            return sparse.kron(sparse.eye_array(plain.shape[0] // 2), S.full(), "csr") @ plain
+
+    class PhasedFidelity(Fidelity):
+        task, goal = "phased transposition", Goal("approximately", False, "phased")
+
+    class Phased(Undo):
         def _descriptions(self):
-            return [WalkDescription(YoungGraph(2, self.n), 2, Halved())]
+            return [WalkDescription(PhasedGraph(2, self.n), 2, PhasedFidelity())]
 
-    assert Half(2).optimize(cls).value == pytest.approx(Undo(2).optimize(cls).value / 2)
+    monkeypatch.setitem(GRAPHS, "phased", PhasedGraph)
+    monkeypatch.setitem(verification.GRAPHS, "phased", verification.Transposition)
+    monkeypatch.setitem(dual.DUALS, "phased", {qs.Sequential: sequential})
+    monkeypatch.setitem(LAST_STEPS, PhasedFidelity.goal, PhasedFidelity())
+
+    result, U = Phased(3).optimize("sequential"), qt.rand_unitary(2, seed=1)
+    best = (2 + np.sqrt(3)) / 4
+    assert qs.channel_fidelity(result.protocol()(U)["S"], S @ U.trans()) == pytest.approx(best)
+    proof = result.certify()
+    assert proof.verify() and best - 1e-6 < proof.lower <= best <= proof.upper < best + 1e-6
 
 
 def test_a_stored_type(monkeypatch, tmp_path):
