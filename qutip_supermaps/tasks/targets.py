@@ -56,7 +56,24 @@ class TargetTask(RepeatedCalls):
         return [EnsembleDescription(self._ensemble)]
 
     def forbidden(self) -> Mapping[Hashable, Choi]:
-        """With ``exact``, the projector on all that success must never give."""
+        """With ``exact``, the projector on all that success must never give.
+
+        Returns
+        -------
+        mapping of outcome to Choi
+            With ``exact``, the projector, whose link with the outcome ``"S"`` must vanish.
+            Otherwise it is empty.
+
+        Raises
+        ------
+        SizeLimitError
+            If the dense operator would be too large.
+
+        Warns
+        -----
+        AccuracyWarning
+            If hypotheses are so nearly equal that its rank is in doubt.
+        """
         if not self.exact:
             return {}
         self._check_operators()
