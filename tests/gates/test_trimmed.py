@@ -59,3 +59,8 @@ def test_a_probe_is_no_optimum():
     gates = probe.protocol(D=2).compile()
     assert gates.method == "trimmed"
     assert qs.channel_fidelity(gates(V).channel(), V.dag()) == pytest.approx(probe.fidelity)
+
+
+def test_a_probe_that_the_solver_left_barely_used_is_dropped():
+    task, U = qs.UnitaryConjugation(d=3, n=1), qs.rand_isometry(d=3, D=3, seed=1)
+    assert task.score(task.protocol("par").compile()(U), U) == pytest.approx(1 / 3, abs=1e-7)

@@ -24,6 +24,8 @@ Flow: TypeAlias = Mapping[Place, Array]
 
 #: Solvers leave up to this much weight on probes that are really unused.
 UNUSED_PROBE = 1e-12
+#: Among a few probes, no real weight is below this either. Among thousands, the tails are.
+FEW_PROBES, UNUSED_AMONG_FEW = 50, 1e-9
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ class Network:
         if not self.is_parallel:
             return sequential_walk(graph, self._steps(flow), empty_edge)
         q = {name: solved_mass(weight.item()) for (_, name), weight in flow.items()}
-        q = {name: weight for name, weight in q.items() if weight > UNUSED_PROBE}
+        unused = UNUSED_AMONG_FEW if len(q) <= FEW_PROBES else UNUSED_PROBE
+        q = {name: weight for name, weight in q.items() if weight > unused}
         total = sum(q.values())
         return parallel_walk(graph, {name: weight / total for name, weight in q.items()})
 

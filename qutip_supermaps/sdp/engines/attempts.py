@@ -34,7 +34,9 @@ def remaining(time_limit: float | None, spent: float) -> float | None:
 
 def is_final(point: Point, tolerance: float) -> bool:
     """Whether another try would be of no use."""
-    return point.verdict is not None or _error(point) <= tolerance / MARGIN
+    # Bounds that were repaired have no residual, and hold as they stand.
+    margin = 1 if point.bounds and point.bounds.residual == 0 else MARGIN
+    return point.verdict is not None or _error(point) <= tolerance / margin
 
 
 def best_of(points: Sequence[Point]) -> Point:
