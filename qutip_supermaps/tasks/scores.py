@@ -91,7 +91,9 @@ class Scorer:
 
     def fidelity(self) -> float:
         one = np.eye(self.d).ravel()
-        return as_chance("The fidelity", (one @ self._after_encoding() @ one).real / self.d**2)
+        return as_chance(
+            "The fidelity", np.vdot(one, self._after_encoding() @ one).real / self.d**2
+        )
 
     def success_probability(self) -> float:
         chance = as_chance("The chance", np.trace(self._after_encoding()).real / self.d)
