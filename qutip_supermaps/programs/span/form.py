@@ -13,6 +13,7 @@ from ...sdp.expressions import affine, positive_blocks
 from ...sdp.picos_internals import mark_well_scaled
 from ...sdp.problem import Problem
 from .chain import Chain
+from .pinching import pinched
 from .teeth import Run, Runs
 from .upper import upper_bound
 
@@ -30,7 +31,8 @@ class SpanForm(ConicForm):
     """
 
     def __init__(self, chain: Chain, tolerance: float) -> None:
-        data = chain.data()
+        self._pinching = pinched(chain.data())
+        data = self._pinching.small
         self.size, self.cones = len(data.gain), list(data.cones)
         self.c, self.offset, self.sign, self.cost_factor = -data.gain, 0.0, -1, 1.0
         self.E, self.b = data.E, data.b
@@ -43,10 +45,11 @@ class SpanForm(ConicForm):
     def bounds(self, point: Point) -> Bounds | None:
         if point.verdict or not np.abs(np.r_[point.x, point.y]).max() < DIVERGED:
             return None
-        self._upper = min(self._upper, upper_bound(self._chain, point.y))
+        x, y = self._pinching.widened(point.x, point.y)
+        self._upper = min(self._upper, upper_bound(self._chain, y))
         # No circuit does better than the solver claims, whatever the upper bound is.
         enough = min(self._upper, float(-self.c @ point.x)) - GOOD_ENOUGH * self._tolerance
-        for run in Runs(self._chain, point.x):
+        for run in Runs(self._chain, x):
             if self.run is None or run.score > self.run.score:
                 self.run = run
             if run.score >= enough:
