@@ -22,7 +22,7 @@ from .conic import ConicForm, Point
 from .convexity import require_convex
 from .engines import clarabel
 from .expressions import described
-from .picos_internals import complex_equalities, stated_problem
+from .picos_internals import complex_equalities, is_well_scaled, stated_problem
 
 
 class ClarabelSolver(Solver):
@@ -107,27 +107,30 @@ class ClarabelSolver(Solver):
             # PICOS would reuse this back end unasked, and fail when asked for another.
             del stated.strategy
         require_convex(stated, lambda problem: answer(problem, find_point).point)
-        form = self.int
-        point = find_point(form)
-        bounds = point.bounds
-        claim, problem_status = status.SS_UNKNOWN, point.verdict or status.PS_UNKNOWN
-        if bounds and bounds.error <= point.tolerance:
-            claim, problem_status = status.SS_OPTIMAL, status.PS_FEASIBLE
-        primals = {v: cvxopt.matrix(form.values(v, point)) for v in form.offsets}
-        duals = {c: _dual(form, c, point) for c in self.ext.constraints.values()}
-        return status.Solution(
-            primals=primals if bounds else None,
-            duals=duals if bounds else None,
-            problem=self.ext,
-            solver=self.name,
-            primalStatus=claim,
-            dualStatus=claim,
-            problemStatus=problem_status,
-            searchTime=float(point.seconds),
-            info={"form": form, "point": point},
-            vectorizedPrimals=True,
-            reportedValue=bounds.value if bounds else None,
-        )
+        return _solution(self.ext, self.int, find_point(self.int))
+
+
+def _solution(problem: Any, form: ConicForm, point: Point) -> Any:
+    """A point, as PICOS holds a solution of the problem that has this form."""
+    bounds = point.bounds
+    claim, problem_status = status.SS_UNKNOWN, point.verdict or status.PS_UNKNOWN
+    if bounds and bounds.error <= point.tolerance:
+        claim, problem_status = status.SS_OPTIMAL, status.PS_FEASIBLE
+    primals = {v: cvxopt.matrix(form.values(v, point)) for v in form.offsets}
+    duals = {c: _dual(form, c, point) for c in problem.constraints.values()}
+    return status.Solution(
+        primals=primals if bounds else None,
+        duals=duals if bounds else None,
+        problem=problem,
+        solver=ClarabelSolver.names()[0],
+        primalStatus=claim,
+        dualStatus=claim,
+        problemStatus=problem_status,
+        searchTime=float(point.seconds),
+        info={"form": form, "point": point},
+        vectorizedPrimals=True,
+        reportedValue=bounds.value if bounds else None,
+    )
 
 
 @dataclass(frozen=True)
@@ -142,6 +145,11 @@ class Answer:
 
 def answer(problem: Any, find_point: Callable[[ConicForm], Point]) -> Answer:
     """Bring a problem to conic form and solve that. The problem is left as it is."""
+    if _is_conic(problem):
+        # PICOS's search for a reformulation takes longer than the solve of a small walk.
+        form = ConicForm(problem)
+        point = find_point(form)
+        return Answer(form, point, _solution(problem, form, point).apply)
     try:
         strategy = Strategy.from_problem(problem, **_OPTIONS)
     except NoStrategyFound as error:
@@ -155,6 +163,16 @@ def answer(problem: Any, find_point: Callable[[ConicForm], Point]) -> Answer:
 
 #: The back end checks for itself what ``assume_conic`` assumes.
 _OPTIONS = {"ad_hoc_solver": ClarabelSolver, "assume_conic": True, "dualize": False}
+
+
+def _is_conic(problem: Any) -> bool:
+    """Whether it has only the constraints that a formulation wrote in conic form."""
+    kinds = constraints.AffineConstraint, constraints.ProductConeConstraint
+    return (
+        isinstance(problem.objective.function, expressions.AffineExpression)
+        and all(isinstance(v, picos.RealVariable) for v in problem.variables.values())
+        and all(isinstance(c, kinds) and is_well_scaled(c) for c in problem.constraints.values())
+    )
 
 
 def _obstacle(problem: Any) -> str:
