@@ -46,12 +46,16 @@ def test_the_memory_is_small_and_every_tooth_is_a_channel(task, memory):
         (qs.ProbabilisticUnitaryTransposition(d=3, n=4), "seq"),
         (qs.UnitaryConjugation(d=3, n=3), "seq"),
         (qs.ProbabilisticUnitaryConjugation(d=3, n=4), "par"),
-        (qs.ErrorDetection(d=2, n=4), "par"),
     ],
     ids=str,
 )
 def test_other_walks_shrink_too(task, cls):
     assert max(least(task, cls).resources.memory) < max(task.protocol(cls).resources.memory)
+
+
+def test_a_parallel_detector_keeps_one_irrep():
+    # The best probe is that of the diagram (3, 1), whose irrep of U(2) has dimension 3.
+    assert least(qs.ErrorDetection(d=2, n=4), "par").resources.memory == (3,)
 
 
 def test_noisy_calls_lose_no_probability_and_the_protocol_can_be_saved(tmp_path):
