@@ -44,4 +44,4 @@ def outside_package() -> int:
     return level
 
 
-_NOT_THE_USER = (f"{__package__}.", "contextlib")
+_NOT_THE_USER = (f"{__package__}.", "contextlib", "picos.")

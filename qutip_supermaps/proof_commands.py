@@ -12,7 +12,7 @@ from .programs.reduced.certificate import Certificate
 from .sdp.engines import ENGINES
 from .storage.archive import check_writable
 from .storage.files import load, save
-from .supermaps.causal import causal_class
+from .supermaps.causal import Parallel, Sequential, causal_class
 from .tasks.registry import available_tasks
 from .tasks.repeated import CallsNeeded, RepeatedCalls
 from .walks.catalogue import LAST_STEPS
@@ -58,6 +58,8 @@ def _prove(task_name: Callable[[str], str], options: argparse.Namespace) -> None
             f"`prove` needs a task with a walk that can be perfect, such as inversion, "
             f"transposition or conjugation, but got {name}."
         )
+    if cls not in (Parallel, Sequential):
+        raise ValueError(f"`prove` needs the class parallel or sequential, but got {cls}.")
     path = options.output or f"{name}-{cls.name.lower()}-{options.d}.qsm"
     check_writable(path)
     # Whatever has no certificates is refused now, and not after the search.

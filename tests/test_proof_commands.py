@@ -41,7 +41,7 @@ def test_an_earlier_certificate_is_checked(capsys):
         ("prove inversion -d 2 -n 5", 1, "No proof was found that exactly 5 calls"),
         ("prove inversion -d 2 -n -1", 2, "`n` must be at least 0"),
         ("prove inversion -d 2 --class par", 2, "No number of calls"),
-        ("prove transposition -d 2 --class gen", 2, "Parallel or Sequential result"),
+        ("prove transposition -d 2 --class gen", 2, "class parallel or sequential"),
         ("prove adjointation -d 2", 2, "a walk that can be perfect"),
         ("prove discrimination -d 2", 2, "a walk that can be perfect"),
         ("prove inversion -d 2 -o missing/a.qsm", 2, "missing"),

@@ -1,6 +1,7 @@
 """The list of formulations, and the choice among them."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -58,6 +59,20 @@ def cheapest(descriptions: Sequence[Any], cls: CausalClass, options: Options) ->
         return min(costs, key=lambda cost: cost[0])[1]
     sizes = " ".join(f"In the {name} formulation: {error}" for name, error in refusals.items())
     raise SizeLimitError(f"No formulation can take this task. {sizes} {_advice(descriptions, cls)}")
+
+
+def to_hand_out(descriptions: Sequence[Any], cls: CausalClass) -> Choice:
+    """The cheapest, but the span only where no interior-point solver can take the dense program.
+
+    A user can read the strategy from the dense variables, and not from the span's.
+    """
+    chosen = cheapest(descriptions, cls, Options())
+    if isinstance(chosen[0], Span):
+        with suppress(SizeLimitError):
+            dense, description = named(descriptions, cls, Dense.name)
+            dense.seconds(description, cls, Options("qics"))
+            return dense, description
+    return chosen
 
 
 #: An estimate below this is not worth comparing with others.

@@ -131,12 +131,15 @@ def to_latex(
     labels = rounded(labels_of(results, ["task", *classes]), LEGIBLE_DIGITS)
     parameters = list(dict.fromkeys(chain(*labels)))
     rows: list[tuple[list[Any], dict[str, str]]] = []
+    by_label: dict[tuple[Any, ...], list[dict[str, str]]] = {}
     for given, result in zip(labels, results, strict=True):
         cls = heading(result)
         label = [result.task.name, *(given.get(name, "") for name in parameters)]
-        if not rows or rows[-1][0] != label or cls in rows[-1][1]:
-            rows.append((label, {}))
-        rows[-1][1].update(_cells(result, digits))
+        alike = by_label.setdefault(tuple(label), [])
+        if (cells := next((cells for cells in alike if cls not in cells), None)) is None:
+            alike.append(cells := {})
+            rows.append((label, cells))
+        cells.update(_cells(result, digits))
 
     def line(cells: Iterable[Any]) -> str:
         return " & ".join(map(_escaped, cells)) + r" \\"

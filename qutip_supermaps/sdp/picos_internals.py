@@ -71,6 +71,17 @@ _patching = threading.RLock()
 _LIBRARIES = "picos.", "qutip_supermaps."
 
 
+def is_edited_by_user(problem: Any) -> bool:
+    """Whether a running method of a problem was called from outside PICOS and this package.
+
+    Both add constraints to clones of it, to reformulate or to check it.
+    """
+    frame: Any = sys._getframe(1)
+    while frame.f_globals.get("__name__") in (type(problem).__module__, picos.Problem.__module__):
+        frame = frame.f_back
+    return not frame.f_globals.get("__name__", "").startswith(_LIBRARIES)
+
+
 def stated_problem(solver: Any) -> Any:
     """The problem as its author stated it, before PICOS reformulated it for this solver."""
     steps = list(_reformulations(solver))

@@ -20,6 +20,8 @@ ZERO = 1e-12
 ZERO_OPERATOR = 1e-14
 #: The densest rows are shortened to this, and no further, lest they fall below the cutoff.
 LEAST_PREFERENCE = 0.1
+#: A sparse product is slower than a dense one for a column with this share of entries, and so many.
+CROWDED, FEWEST_IN_A_CROWD = 0.08, 50
 #: The Gram matrix, its factor and a working copy, in doubles.
 BYTES_PER_GRAM_ENTRY = 24.0
 
@@ -45,7 +47,7 @@ def independent_rows(matrix: Any) -> Array:
     kept = [np.flatnonzero(sizes[component] == 1)]
     for size, end in zip(sizes[sizes > 1], np.cumsum(sizes)[sizes > 1], strict=True):
         group = slice(end - size, end)
-        kept.append(order[group][_pivots((rows[group] @ rows[group].T).toarray().T)[0]])
+        kept.append(order[group][_pivots(_gram_of_sparse(rows[group]))[0]])
     return nonzero[np.sort(np.concatenate(kept))]
 
 
@@ -98,6 +100,22 @@ def _weighted(matrix: Any) -> tuple[Array, Any]:
 def _gram(rows: Array) -> Array:
     """The lower triangle of the Gram matrix."""
     return blas.dsyrk(1, rows.T, trans=True, lower=True) if len(rows) else np.zeros((0, 0))
+
+
+def _gram_of_sparse(rows: Any) -> Array:
+    """The same, where the crowded columns are multiplied as dense ones, a slab at a time."""
+    height = rows.shape[0]
+    columns, counts = np.unique(rows.indices, return_counts=True)
+    is_crowded = counts > max(CROWDED * height, FEWEST_IN_A_CROWD)
+    if not is_crowded.any():
+        return (rows @ rows.T).toarray().T
+    by_column, crowded = rows.tocsc(), columns[is_crowded]
+    rest = by_column[:, columns[~is_crowded]]
+    gram = (rest @ rest.T).toarray(order="F")
+    for start in range(0, len(crowded), height):
+        slab = by_column[:, crowded[start : start + height]].toarray(order="F")
+        gram = blas.dsyrk(1, slab, 1, gram, lower=True, overwrite_c=True)
+    return gram
 
 
 def _pivots(gram: Array) -> tuple[Array, Array]:

@@ -1,13 +1,15 @@
 """The base of all tasks: a question, and the ways to have it answered."""
 
 import time
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from ..arguments import boolean
 from ..circuits.protocol import Protocol
 from ..operators.qobjs import INPUT_TOLERANCE
-from ..programs.catalogue import cheapest, check_solver, named
+from ..programs.catalogue import cheapest, check_solver, named, to_hand_out
 from ..programs.dense.evaluation import evaluate
 from ..programs.formulation import Formulation, Options
 from ..sdp.conic import TOLERANCE
@@ -53,18 +55,22 @@ class Task(Question):
     1.0
     """
 
-    def problem(self, cls: CausalClass | str, formulation: str | None = None) -> Any:
-        """The unsolved ``picos.Problem`` that :meth:`optimize` solves.
-
-        Its optimal value is the figure of merit. The reduced one is a dual, so constraints on the
-        strategy belong on the dense one.
+    def problem(
+        self, cls: CausalClass | str, formulation: str | None = None, *, editable: bool = False
+    ) -> Any:
+        """The task as an unsolved ``picos.Problem``, whose optimal value is the figure of merit.
 
         Parameters
         ----------
         cls : CausalClass or str
             The class of strategies.
         formulation : str, optional
-            As for :meth:`optimize`.
+            As for :meth:`optimize`. By default ``"span"`` is taken only if ``"dense"`` is too large
+            for an interior-point solver. The reduced problem is a dual, and holds no strategy.
+        editable : bool, default: False
+            ``True`` gives the dense problem over all the strategies of the class, to which you can
+            add constraints or give another objective. Otherwise it may hold only those that are
+            real or treat the slots alike, and such a change gives an :class:`AccuracyWarning`.
 
         Returns
         -------
@@ -79,7 +85,17 @@ class Task(Question):
             If the program would be too large.
         """
         cls = causal_class(cls)
-        chosen, description = self._formulation(cls, formulation, Options())
+        if boolean("editable", editable):
+            name = "dense" if formulation is None else formulation
+            chosen, description = self._formulation(cls, name, Options())
+            if chosen.name != "dense":
+                raise ValueError(f"`editable` needs the dense formulation, and not {name!r}.")
+            description = replace(description, editable=True)
+        elif formulation is None:
+            self._check_class(cls)
+            chosen, description = to_hand_out(descriptions_of(self), cls)
+        else:
+            chosen, description = self._formulation(cls, formulation, Options())
         return chosen.program(description, cls).problem
 
     def optimize(

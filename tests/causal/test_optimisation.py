@@ -13,7 +13,7 @@ from helpers import gaussian, random_comb, random_kraus
 
 import qutip_supermaps as qs
 from qutip_supermaps.cli import main
-from qutip_supermaps.programs.dense import slot_symmetry
+from qutip_supermaps.programs.dense import formulation, slot_symmetry
 from qutip_supermaps.tasks.descriptions import dense_statement
 
 BOTH = [qs.ClassicalControl, qs.QuantumControl]
@@ -150,7 +150,7 @@ def test_three_calls():
 def test_symmetry_changes_no_value_and_takes_one_variable_a_level(monkeypatch, cls, d, D, n):
     task = qs.ChannelDiscrimination([random_kraus(d, D, seed) for seed in (1, 2)], n=n)
     reduced, variables = task.optimize(cls).value, len(task.problem(cls).variables)
-    monkeypatch.setattr(slot_symmetry, "treats_slots_alike", lambda _: False)
+    monkeypatch.setattr(formulation, "treats_slots_alike", lambda _: False)
     assert task.optimize(cls).value == pytest.approx(reduced, abs=1e-7)
     assert variables <= 1 + n + 2 < len(task.problem(cls).variables)
 

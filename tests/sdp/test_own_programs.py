@@ -189,8 +189,10 @@ def test_half_of_a_constraint_is_never_dropped(constraints, solve):
         solve(program(lambda a, b: b - a, constraints, Problem))
 
 
-def test_a_tasks_problem_refuses_half_a_constraint_too():
-    problem, x = qs.IsometryInversion(d=2, n=2).problem("seq"), picos.RealVariable("extra")
+@pytest.mark.parametrize("formulation", ["reduced", "dense"])
+def test_a_tasks_problem_refuses_half_a_constraint_too(formulation):
+    problem = qs.IsometryInversion(d=2, n=1).problem("seq", formulation)
+    x = picos.RealVariable("extra")
     problem += [x**2 >= 1, x <= 0]
     with pytest.raises(qs.SolverError, match="not convex as written"):
         problem.solve(solver="cvxopt")

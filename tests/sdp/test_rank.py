@@ -27,6 +27,16 @@ def test_sifting_keeps_a_basis(seed, new_rows):
     assert_basis(matrix, independent_rows_by_parts(sparse.csr_array(matrix), parts))
 
 
+def test_crowded_and_sparse_columns_both_count():
+    rng = np.random.default_rng(0)
+    crowded = rng.normal(size=(70, 9)) @ rng.normal(size=(9, 150))
+    # Only the last of the slabs shows the tenth direction.
+    matrix = np.hstack([np.eye(70, 5), crowded, rng.normal(size=(70, 1))])
+    kept = independent_rows(sparse.csr_array(matrix))
+    assert len(kept) == 5 + 9 + 1
+    assert_basis(matrix, kept)
+
+
 @pytest.mark.parametrize(("d", "D", "n"), [(2, 2, 5), (2, 3, 6), (3, 4, 5), (5, 6, 5)])
 def test_general_programs_keep_a_basis_of_their_equalities(d, D, n, monkeypatch):
     sifted = []

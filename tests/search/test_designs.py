@@ -121,6 +121,12 @@ def test_latex_shows_designs_as_inequalities_that_hold(designs, optima):
     assert len(qs.to_latex(designs).splitlines()) == 8
 
 
+def test_latex_joins_two_sweeps_over_the_same_points(designs, optima):
+    rows = qs.to_latex([*optima, *designs]).splitlines()[4:-2]
+    assert [row.count(r"\geq") for row in rows] == [2, 2]
+    assert all(f"{optimum.value:.6f}" in row for optimum, row in zip(optima, rows, strict=True))
+
+
 def words(ax):
     legend = [text.get_text() for text in ax.get_legend().get_texts()]
     return " ".join([*legend, ax.get_title()]).replace("\n", " ")

@@ -4,23 +4,23 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import picos
 
 from ...circuits.from_supermap import protocol_of_solution
 from ...circuits.protocol import Protocol
 from ...operators.choi import Choi
 from ...sdp.conic import TOLERANCE
 from ...sdp.engines.attempts import remaining
+from ...sdp.problem import Problem
 from ...sdp.solving import SPLITTING, is_splitting
 from ...sdp.splitting.costs import Sizes, check_operators
 from ...sdp.splitting.equalities import NORMAL_KINDS
 from ...sdp.splitting.solver import Splitting, wants_splitting
-from ...sdp.variables import check_unknowns
+from ...sdp.variables import SupermapVariable, check_unknowns
 from ...supermaps.causal import CausalClass
 from ...supermaps.superchannel import Superinstrument
 from ..formulation import Arrays, Formulation, Optimum, Options, Program, Strategy
 from .linear import operators_by_outcome, why_not_splitting
-from .slot_symmetry import variable_for
+from .slot_symmetry import treats_slots_alike
 from .statement import DenseDescription, Statement, checked_constraints, checked_objective
 
 
@@ -34,16 +34,28 @@ class Dense(Formulation[DenseDescription]):
 
     def program(self, description: DenseDescription, cls: CausalClass) -> Program:
         check_unknowns(description.dimension(), 1, real=True)
-        return self._program(description.statement(), cls)
+        return self._program(description.statement(), cls, description.editable)
 
-    def _program(self, task: Statement, cls: CausalClass) -> Program:
-        variable = variable_for(task, cls)
+    def _program(self, task: Statement, cls: CausalClass, editable: bool = False) -> Program:
+        real = task.real and not editable
+        # Where the class has a variable for each order of the slots, one may do for all.
+        symmetric = not (editable or cls._is_linear) and treats_slots_alike(task)
+        variable = SupermapVariable(
+            cls, task.layout, task.outcomes, real, task.forbidden, symmetric=symmetric
+        )
         task.warn_of_loops(cls)
-        problem = picos.Problem(f"{cls} strategy")
+        problem = Problem(f"{cls} strategy")
         objective = checked_objective(task.objective(variable))
         problem.set_objective("max" if task.maximize else "min", objective)
         for constraint in (*variable.constraints, *checked_constraints(task, variable)):
             problem.add_constraint(constraint)
+        if real or (symmetric and len(task.layout.slots) > 1):
+            kept = "are real" if real else "treat the slots alike"
+            problem._warn_of_additions(
+                f"This problem holds only strategies that {kept}. That is enough for its task, but "
+                "with a further constraint or another objective its optimum may be wrong. Make it "
+                "with `task.problem(cls, editable=True)`."
+            )
 
         def read(_: Any) -> Arrays:
             return {"chois": np.array(variable._solved())}

@@ -15,17 +15,8 @@ from scipy import sparse
 from ...causal.orbits import ASYMMETRY, are_symmetric, averaged, orbits
 from ...operators.wires import size_of
 from ...sdp.operator_expression import ChoiExpression, Watcher
-from ...sdp.variables import SupermapVariable, check_unknowns
-from ...supermaps.causal import CausalClass
+from ...sdp.variables import check_unknowns
 from .statement import Statement, checked_constraints, checked_objective
-
-
-def variable_for(task: Statement, cls: CausalClass) -> SupermapVariable:
-    """The unknown strategy. Where the class has a variable for each order, one may do for all."""
-    symmetric = not cls._is_linear and treats_slots_alike(task)
-    return SupermapVariable(
-        cls, task.layout, task.outcomes, task.real, task.forbidden, symmetric=symmetric
-    )
 
 
 def treats_slots_alike(task: Statement) -> bool:

@@ -61,6 +61,8 @@ class DenseDescription:
     outline: Callable[[], tuple[Layout, int]]
     #: Whether the statement will have its ``performance``, and may forbid nothing.
     is_plain: Callable[[], bool]
+    #: Whether the program may be added to, so that no symmetry of the task may shrink it.
+    editable: bool = False
 
 
 def checked_constraints(task: Statement, variable: Any) -> list[Any]:
