@@ -22,7 +22,7 @@ import qutip_supermaps as qs
 
 CLASSES = ["parallel", "sequential", "general"]
 #: The seconds after which another solver is stopped. Its ratio is then a lower bound.
-SCS_LIMIT, LARGE_SCS_LIMIT, QICS_LIMIT = 20, 70, 30
+SCS_LIMIT, LARGE_SCS_LIMIT, QICS_LIMIT = 40, 70, 180
 WARM_UP_LIMIT = 100
 Figures = dict[str, Any]
 
