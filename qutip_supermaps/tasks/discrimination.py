@@ -1,5 +1,6 @@
 """Telling channels apart, and processes with memory."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -319,8 +320,15 @@ class ProcessDiscrimination(Task):
             )
 
     def _calls(self) -> list[Calls]:
-        steps = zip(*map(_positive_steps, self.combs), strict=True)
-        return [Calls.of([kraus_columns(c.choi).reshape(*c.shape, -1) for c in s]) for s in steps]
+        """Equal steps become one object, so a process without memory is a repeated channel."""
+        calls, distinct = [], dict[Hashable, Calls]()
+        for step in zip(*map(_positive_steps, self.combs), strict=True):
+            if (key := tuple(map(_content, step))) not in distinct:
+                distinct[key] = Calls.of(
+                    [kraus_columns(c.choi).reshape(*c.shape, -1) for c in step]
+                )
+            calls.append(distinct[key])
+        return calls
 
     def _descriptions(self) -> list[Any]:
         def build() -> Ensemble:
@@ -347,8 +355,11 @@ class ProcessDiscrimination(Task):
 
 
 def _steps(comb: Comb) -> list[tuple[int, int]]:
-    layout = comb._layout
-    return [(layout.size(inputs), layout.size(outputs)) for inputs, outputs in layout.steps]
+    sizes = {wire.name: wire.size for wire in comb._wires}
+    return [
+        (math.prod(sizes[name] for name in inputs), math.prod(sizes[name] for name in outputs))
+        for inputs, outputs in comb._layout.steps
+    ]
 
 
 def _check_alike(first: Comb, comb: Comb, k: int) -> None:
@@ -368,6 +379,13 @@ def _check_alike(first: Comb, comb: Comb, k: int) -> None:
 def _positive_steps(comb: Comb) -> list[Call]:
     """A HEOM's teeth have no Kraus operators, so it gets the teeth of its Choi operator."""
     return _physical(comb)._calls()
+
+
+def _content(call: Call) -> Hashable:
+    """What is equal only for equal calls."""
+    factor = call.choi._factor
+    entries = call.choi._dense() if factor is None else factor
+    return call.shape, factor is None, entries.dtype, entries.tobytes()
 
 
 def _physical(comb: Comb) -> Comb:

@@ -76,17 +76,18 @@ def grow(calls: Sequence[SplitCall], hypotheses: int, past: int) -> Tree:
         )
         # One channel's spans never shrink, so each call to come costs at least as much.
         to_come = len(calls) - t if call is calls[-1] else 1
-        check_size(
-            "unknowns", unknowns + here * to_come, "The span program has at least {} unknowns"
-        )
+        _check_unknowns(unknowns + here * to_come)
         unknowns += here
 
-        pieces, own, lost = defaultdict[int, list[Array]](list), [], 0.0
+        pieces, own, lost, entries = defaultdict[int, list[Array]](list), [], 0.0, 0.0
         for source, R in enumerate(level):
             for parts in call.sectors:
                 X = _products(R, parts)
                 basis, ranks, loss = _ranges(X, R)
                 lost += loss
+                # A level may have many times the nodes of the last, so it is counted as it grows.
+                entries += float(np.sum((ranks * float(past)) ** 2))
+                _check_unknowns(unknowns + entries / 2)
                 for span in map(int, np.unique(ranks[ranks > 0])):
                     _check_span(span * past)
                     nodes = np.flatnonzero(ranks == span)
@@ -102,6 +103,10 @@ def grow(calls: Sequence[SplitCall], hypotheses: int, past: int) -> Tree:
         branches.append(own)
         dropped += math.sqrt(lost)
     return Tree(calls, batches, branches, level, dropped)
+
+
+def _check_unknowns(unknowns: float) -> None:
+    check_size("unknowns", unknowns, "The span program has at least {} unknowns")
 
 
 def _check_span(order: int) -> None:

@@ -52,6 +52,15 @@ def bath(strength, steps=2, H=None):
     return qs.process_tensor(strength * H, 0.5 * np.arange(steps + 1), environment=qt.basis(2, 0))
 
 
+def forgetful(*steps):
+    """A process without memory, from each step's Kraus operators."""
+    teeth = [
+        qs.Choi.from_channel(step).relabel({"A": f"a{k}", "B": f"b{k}"})
+        for k, step in enumerate(steps)
+    ]
+    return qs.Comb.from_teeth(teeth, [(f"b{k}", f"a{k + 1}") for k in range(len(steps) - 1)])
+
+
 SECTORS = [twisted(damping(0.67), 0.4), FLIP]
 TASKS = {
     "no calls": qs.ChannelInversion(TALL[:2], n=0),
@@ -79,6 +88,11 @@ TASKS = {
         [qs.Comb(c.choi, c.slots) for c in (random_comb([1, 2, 3, 2], s) for s in (1, 5))]
     ),
     "baths with sectors": qs.ProcessDiscrimination([bath(1), bath(0.7)]),
+    "equal steps with sectors": qs.ProcessDiscrimination([forgetful(K, K) for K in SECTORS]),
+    "equal isometric steps": qs.ProcessDiscrimination([forgetful(V, V) for V in ISOMETRIES]),
+    "steps equal in one process": qs.ProcessDiscrimination(
+        [forgetful(FLIP, FLIP), forgetful(SECTORS[0], twisted(damping(0.3), 1))]
+    ),
 }
 
 
@@ -282,6 +296,19 @@ def test_what_nothing_can_take_is_refused_with_each_size(cls):
         task.optimize(cls)
     with pytest.raises(qs.SizeLimitError, match="`Sequential` reach much further"):
         qs.ChannelDiscrimination(GATES, n=9).optimize("general")
+
+
+def test_a_process_of_equal_steps_reaches_as_far_as_its_channel():
+    processes = qs.ProcessDiscrimination([forgetful(*[K] * 12) for K in SECTORS])
+    expected = qs.ChannelDiscrimination(SECTORS, n=12).optimize("par").value
+    assert processes.optimize("par").value == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_tree_is_refused_before_its_widest_level_is_built():
+    """Its last level has 16³ nodes, of which the first 512 pass the limit."""
+    task = qs.ChannelDiscrimination([list(np.eye(16).reshape(16, 4, 4) / 2)], n=3)
+    with qs.size_limits(unknowns=700), pytest.raises(qs.SizeLimitError, match="at least 802 unk"):
+        task.optimize("seq", formulation="span")
 
 
 def test_the_comb_norm():
