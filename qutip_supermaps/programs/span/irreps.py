@@ -8,7 +8,7 @@ from scipy import sparse
 from ...arguments import Array
 from ...circuits.branches import SparseBranch
 from ...circuits.stage import Stage
-from ...limits import check_array, check_size
+from ...limits import check_array
 from ...symmetry.schur import path_isometry
 from ...symmetry.unitary_group import clebsch_gordan
 from ...symmetry.young import Shape, row_by_row, unitary_dimension, young_diagrams
@@ -16,14 +16,14 @@ from .adapter import Adapter
 from .completion import completion
 from .factors import cleaned
 from .sectors import Part, SplitCall
+from .tree import check_least_unknowns
 
 
 def call_of_irreps(operators: Array, n: int) -> SplitCall:
     """The call ⊕ V_λ, for a stack of D × d matrices. Each λ is an input class."""
     count, D, d = operators.shape
     shapes, inputs, outputs = _irreps(d, D, n)
-    unknowns = sum(len(own) ** 2 for own in inputs) / 2
-    check_size("unknowns", unknowns, "The span program has at least {} unknowns")
+    check_least_unknowns(sum(len(own) ** 2 for own in inputs) / 2)
     entries = sum(len(a) * len(b) for a, b in zip(inputs, outputs, strict=True))
     check_array(count * entries * d * D, "The irreps of the calls")
     actions: dict[Shape, Array] = {(): np.ones((count, 1, 1))}

@@ -16,6 +16,7 @@ from .counts import adapter_of_counts, call_of_counts, has_single_inputs
 from .ensemble import Calls, Ensemble
 from .irreps import adapter_of_irreps, call_of_irreps
 from .sectors import Part, SplitCall, split
+from .tree import check_least_unknowns
 
 
 def as_one_call(ensemble: Ensemble, calls: Sequence[SplitCall]) -> tuple[SplitCall, Arrays]:
@@ -57,7 +58,7 @@ def _product(calls: Sequence[SplitCall], hypotheses: int) -> SplitCall:
         )
 
     unknowns = multiplied([sum(len(inputs) ** 2 for inputs in call.classes) for call in calls]) / 2
-    check_size("unknowns", unknowns, "The span program has at least {} unknowns")
+    check_least_unknowns(unknowns)
     parts = multiplied([sum(map(len, call.sectors)) or 1 for call in calls])
     check_size("steps", parts, "The calls' sectors have {} parts in all")
     one = Part(0, np.zeros(1, int), np.ones((hypotheses, 1, 1, 1, 1, 1)))

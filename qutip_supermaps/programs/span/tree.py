@@ -76,7 +76,7 @@ def grow(calls: Sequence[SplitCall], hypotheses: int, past: int) -> Tree:
         )
         # One channel's spans never shrink, so each call to come costs at least as much.
         to_come = len(calls) - t if call is calls[-1] else 1
-        _check_unknowns(unknowns + here * to_come)
+        check_least_unknowns(unknowns + here * to_come)
         unknowns += here
 
         pieces, own, lost, entries = defaultdict[int, list[Array]](list), [], 0.0, 0.0
@@ -87,7 +87,7 @@ def grow(calls: Sequence[SplitCall], hypotheses: int, past: int) -> Tree:
                 lost += loss
                 # A level may have many times the nodes of the last, so it is counted as it grows.
                 entries += float(np.sum((ranks * float(past)) ** 2))
-                _check_unknowns(unknowns + entries / 2)
+                check_least_unknowns(unknowns + entries / 2)
                 for span in map(int, np.unique(ranks[ranks > 0])):
                     _check_span(span * past)
                     nodes = np.flatnonzero(ranks == span)
@@ -105,7 +105,8 @@ def grow(calls: Sequence[SplitCall], hypotheses: int, past: int) -> Tree:
     return Tree(calls, batches, branches, level, dropped)
 
 
-def _check_unknowns(unknowns: float) -> None:
+def check_least_unknowns(unknowns: float) -> None:
+    """Refuse a span program by a lower bound on its unknowns, before it is built."""
     check_size("unknowns", unknowns, "The span program has at least {} unknowns")
 
 
