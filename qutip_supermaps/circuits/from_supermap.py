@@ -81,8 +81,7 @@ def circuit_of(supermap: Superinstrument, cls: CausalClass, cutoff: float = ROUN
     for choi in supermap.values():
         own = max(float(np.linalg.norm(choi._dense())), 1e-300)
         factors.append(positive_factor(choi.full(order), "A comb", cutoff * largest / own))
-    sizes = [(layout.size(inputs), layout.size(outputs)) for inputs, outputs in steps]
-    *teeth, last = isometries(np.hstack(factors), sizes, cutoff)
+    *teeth, last = isometries(np.hstack(factors), layout._step_sizes(steps), cutoff)
 
     def operation(k: int, tooth: Array, outputs: list[int], kraus: Array) -> Operation:
         inputs = list(tooth.shape[0 if k else 1 : 2])

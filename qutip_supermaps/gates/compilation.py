@@ -19,8 +19,8 @@ def compile_strategy(strategy: Comb | Protocol, method: str) -> GateCircuit:
     method = choice("method", method, {name: name for name in METHODS})
     if isinstance(strategy, Comb):
         # A tooth holds at least its wires. That is known before any rank is.
-        for step in strategy._layout.steps:
-            check_tooth(*([strategy._layout.size(side)] for side in step))
+        for inputs, outputs in strategy._layout._step_sizes(strategy._layout.steps):
+            check_tooth([inputs], [outputs])
         strategy = Protocol.from_supermap(strategy, Sequential)
     if not isinstance(strategy, Circuit):
         raise strategy._no_circuit("operations to compile")

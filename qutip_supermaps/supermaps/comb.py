@@ -166,8 +166,7 @@ class Comb(Superchannel):
     def _isometric_teeth(self, cutoff: float) -> list[Choi]:
         layout, steps, order = self._layout, self._layout.steps, self._layout.time_order
         factor = positive_factor(self.choi.full(order), "A comb must be positive", cutoff)
-        sizes = [(layout.size(inputs), layout.size(outputs)) for inputs, outputs in steps]
-        arrays = isometries(factor, sizes, cutoff)
+        arrays = isometries(factor, layout._step_sizes(steps), cutoff)
         names = [*(fresh(f"M{k}", order) for k in range(len(steps))), DISCARDED]
         teeth = []
         for k, ((inputs, outputs), array) in enumerate(zip(steps, arrays, strict=True)):

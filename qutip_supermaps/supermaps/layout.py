@@ -101,3 +101,11 @@ class Layout(Wired):
             If a name is unknown or repeated.
         """
         return size_of(self._named(names))
+
+    def _step_sizes(self, steps: Sequence[tuple[list[str], list[str]]]) -> list[tuple[int, int]]:
+        """The dimensions into and out of each tooth, in time linear in their number."""
+        wires = {wire.name: wire for wire in self._wires}
+        return [
+            (size_of(wires[name] for name in inputs), size_of(wires[name] for name in outputs))
+            for inputs, outputs in steps
+        ]

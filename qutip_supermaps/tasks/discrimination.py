@@ -1,6 +1,5 @@
 """Telling channels apart, and processes with memory."""
 
-import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -355,11 +354,7 @@ class ProcessDiscrimination(Task):
 
 
 def _steps(comb: Comb) -> list[tuple[int, int]]:
-    sizes = {wire.name: wire.size for wire in comb._wires}
-    return [
-        (math.prod(sizes[name] for name in inputs), math.prod(sizes[name] for name in outputs))
-        for inputs, outputs in comb._layout.steps
-    ]
+    return comb._layout._step_sizes(comb._layout.steps)
 
 
 def _check_alike(first: Comb, comb: Comb, k: int) -> None:
